@@ -1,0 +1,1 @@
+"""What runs on every vehicle and UAV: neighbours, routes and forwarding."""

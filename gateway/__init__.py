@@ -1,0 +1,1 @@
+"""Placement, files, flight control, the mission supervisor and the map."""

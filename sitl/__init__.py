@@ -1,0 +1,1 @@
+"""The simulated world: copters, traffic, the swarm runner and replay."""
