@@ -1,0 +1,1 @@
+"""One vehicle: its telemetry, its commands and the quirks of its autopilot."""
