@@ -57,6 +57,7 @@ class Station:
     link_range_m: float  # a link holds within the shorter range of its two ends
     capacity: float | None = None  # None: no limit
     served: float = 0.0
+    tx_power_dbm: float | None = None  # None: the channel's
 
 
 @dataclass(frozen=True)
