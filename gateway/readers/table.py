@@ -1,0 +1,212 @@
+"""The one table reader: finds the header in a text file or a workbook, and keeps the columns asked for."""
+
+import math
+import re
+from array import array
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from operator import itemgetter
+from typing import NamedTuple
+
+from gateway.readers.grids import Grid, Row, text_grids
+from gateway.readers.limits import MAX_KEPT_CHARACTERS, MAX_ROWS
+from gateway.readers.names import Column, normal_name
+from gateway.readers.numbers import Convention, DecimalMark, NumberError, decimal_mark, parse_numbers
+from gateway.readers.source import Source
+from protocol.errors import InputError
+from protocol.text import quoted
+
+_HEADER_SEARCH_ROWS = 50
+_SAMPLE_ROWS = 200
+_HXL_TAG = re.compile(r"\s*#[a-z]\w*(\s*\+\s*\w+)*\s*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    encoding: str | None = None
+    decimal: DecimalMark | None = None
+    sheet: str | None = None
+
+
+@dataclass(frozen=True)
+class Header:
+    columns: tuple[Column, ...]
+    sample: Sequence[Row]  # the first rows below it
+    line: int  # 0 where the table starts without a header
+
+    def values(self, column: Column) -> list[str]:
+        cells = (row[column.at].strip() for _, row in self.sample if column.at < len(row))
+        return [cell for cell in cells if cell]
+
+    def named(self, name: str) -> Column | None:
+        """The column that the user means by a name, or by a number from 1."""
+        for spelling in (str.strip, normal_name):
+            for column in self.columns:
+                if spelling(name) and spelling(name) in (spelling(column.name), spelling(column.tag)):
+                    return column
+        if name.isdecimal() and len(name) < 6 and 1 <= int(name) <= len(self.columns):
+            return self.columns[int(name) - 1]
+        return None
+
+    def listing(self) -> str:
+        names = [quoted(column.name, 40) for column in self.columns if column.name]
+        return ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
+
+
+class Found(NamedTuple):
+    grid: Grid
+    header: Header
+    score: float
+
+
+@dataclass
+class Table:
+    """Cells of the chosen columns, for each row that is not empty."""
+
+    source: Source
+    unit: str  # what a position in the file is called: line, row or feature
+    convention: Convention
+    cells: dict[Column, list[str]]
+    lines: Sequence[int]
+    overlong_lines: list[int] = field(default_factory=list)  # left out: their cells may have shifted
+
+    def error(self, index: int, column: Column, cause: str) -> InputError:
+        cell = quoted(self.cells[column][index].strip())
+        return self.source.error(f"{self.unit} {self.lines[index]}, column {column}: {cell} {cause}")
+
+    def numbers(self, column: Column, *, counts: bool = False) -> list[float | None]:
+        """None for a blank, NaN for what is not a number."""
+        try:
+            return parse_numbers(self.cells[column], self.convention, counts=counts)
+        except NumberError as error:
+            raise self.error(error.index, column, str(error)) from error
+
+    def numbers_within(
+        self, column: Column, least: float, most: float, *, counts: bool = False, hint: str = ""
+    ) -> list[float | None]:
+        values = self.numbers(column, counts=counts)
+        for index, value in enumerate(values):
+            if value is not None and not least <= value <= most:
+                cause = "a number" if math.isnan(value) else f"between {least:g} and {most:,.0f}"
+                raise self.error(index, column, f"is not {cause}{hint}")
+        return values
+
+    def keep(self, indexes: Sequence[int]) -> None:
+        self.cells = {column: [cells[i] for i in indexes] for column, cells in self.cells.items()}
+        self.lines = array("q", (self.lines[i] for i in indexes))
+
+
+def find_header(source: Source, options: TableOptions, score: Callable[[Header], float]) -> Found:
+    """The row that scores highest as a header, under any encoding and delimiter, or on any sheet."""
+    kind = source.kind()
+    if kind == "zip":
+        from gateway.readers.workbook import sheet_grids
+
+        grids = sheet_grids(source, options.sheet)
+    elif kind == "table":
+        grids = text_grids(source, options.encoding)
+    else:
+        raise source.error(f"holds {kind.upper()}, not a table; give a CSV or .xlsx file")
+    found = [best for grid in grids if (best := _best_header(grid, score))]
+    if not found:
+        raise source.error("is empty")
+    best = max(found, key=lambda each: (each.score, _regularity(each.header)))
+    sheets = [each.grid.sheet for each in found if each.grid.sheet and int(each.score) == int(best.score)]
+    if best.score >= 1 and len(sheets) > 1:
+        raise source.error(f"the sheets {', '.join(map(quoted, sheets))} all fit; choose one with --sheet")
+    return best
+
+
+def _best_header(grid: Grid, score: Callable[[Header], float]) -> Found | None:
+    rows = list(islice(_filled(grid.sample()), _HEADER_SEARCH_ROWS + _SAMPLE_ROWS))
+    headers = [_header_at(rows, index) for index in range(min(len(rows), _HEADER_SEARCH_ROWS))]
+    if not headers:
+        return None
+    width = max(len(cells) for _, cells in rows[:_HEADER_SEARCH_ROWS])
+    headers.append(Header(tuple(Column(index, "") for index in range(width)), rows, 0))
+    # With nothing recognised, the first of the fullest rows is the one to show in a message.
+    found = [Found(grid, header, score(header)) for header in headers]
+    return max(found, key=lambda each: (each.score, each.score == 0 and _named_columns(each.header)))
+
+
+def _header_at(rows: list[Row], index: int) -> Header:
+    line, names = rows[index]
+    tags: Sequence[str] = ()
+    if index + 1 < len(rows) and _is_hxl(rows[index + 1][1]):
+        index += 1
+        line, tags = rows[index]
+    columns = tuple(
+        Column(at, name.strip(), tags[at].strip() if at < len(tags) else "")
+        for at, name in enumerate([*names, *[""] * (len(tags) - len(names))])
+    )
+    return Header(columns, rows[index + 1 :], line)
+
+
+def _is_hxl(cells: Sequence[str]) -> bool:
+    return all(_HXL_TAG.fullmatch(cell) for cell in cells if cell.strip())
+
+
+def _named_columns(header: Header) -> int:
+    return sum(bool(column.name) for column in header.columns)
+
+
+def _regularity(header: Header) -> tuple[bool, float]:
+    even = sum(len(cells) == len(header.columns) for _, cells in header.sample)
+    return len(header.columns) > 1, even / max(len(header.sample), 1)
+
+
+def _filled(rows: Iterator[Row]) -> Iterator[Row]:
+    return (row for row in rows if "".join(row[1]).strip())
+
+
+def read_columns(source: Source, found: Found, columns: Sequence[Column], options: TableOptions) -> Table:
+    grid, header = found.grid, found.header
+    columns = list(dict.fromkeys(columns))
+    width = len(header.columns)
+    names = [column.name for column in header.columns]
+    pick = itemgetter(*(column.at for column in columns), columns[0].at)
+    stride = len(columns) + 1  # one more, so that `pick` gives a tuple for a single column too
+    kept: list[str] = []
+    lines, overlong, characters = array("q"), [], 0
+    for line, cells in grid.rows():
+        if line > MAX_ROWS:
+            raise source.error(f"has more than the limit of {MAX_ROWS:,} rows")
+        if line <= header.line or not "".join(cells).strip() or cells == names:
+            continue
+        if len(cells) < width:
+            cells += [""] * (width - len(cells))
+        elif len(cells) > width and grid.delimiter and "".join(cells[width:]).strip():
+            overlong.append(line)
+            continue
+        picked = pick(cells)
+        characters += len("".join(picked)) - len(picked[0])
+        if characters > MAX_KEPT_CHARACTERS:
+            raise source.error(f"holds more than the limit of {MAX_KEPT_CHARACTERS >> 20} MiB of values")
+        kept += picked
+        lines.append(line)
+    by_column = {column: kept[at::stride] for at, column in enumerate(columns)}
+    unit = "line" if grid.delimiter else "row"
+    table = Table(source, unit, _convention(grid, by_column, options), by_column, lines, overlong)
+    if len(overlong) > len(lines):
+        raise overlong_error(table)
+    if not lines:
+        raise source.error("has a header but no rows")
+    return table
+
+
+def overlong_error(table: Table) -> InputError:
+    return table.source.error(
+        f"line {table.overlong_lines[0]} has more cells than the header; "
+        "a value that holds the delimiter, such as a decimal comma, needs quotes"
+    )
+
+
+def _convention(grid: Grid, cells: dict[Column, list[str]], options: TableOptions) -> Convention:
+    if options.decimal:
+        return Convention(options.decimal, "stated")
+    if mark := decimal_mark(cell for column in cells.values() for cell in column[:_SAMPLE_ROWS]):
+        return Convention(mark, "other columns")
+    if grid.delimiter == ",":
+        return Convention("point", "comma-separated")
+    return Convention("comma" if grid.delimiter == ";" else "point", "delimiter")

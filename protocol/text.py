@@ -1,0 +1,71 @@
+"""Text files as editors save them, and users' text made safe to quote in a message."""
+
+import codecs
+from pathlib import Path
+
+from protocol.errors import InputError
+
+_MAX_TEXT_BYTES = 16 * 2**20
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16 without one."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[0:4096:2].count(0), start[1:4096:2].count(0)
+    if max(even, odd) > min(len(start), 4096) / 16 and min(even, odd) <= max(even, odd) / 8:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def unreadable(path: Path, error: OSError) -> InputError:
+    if path.is_dir():
+        return InputError(f"{path}: is a folder, not a file")
+    return InputError(f"{path}: cannot read: {error.strerror or error}")
+
+
+def read_text(path: Path) -> str:
+    """A small text file, such as a config, with its line ends made "\\n"."""
+    try:
+        with path.open("rb") as stream:
+            content = stream.read(_MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise unreadable(path, error) from error
+    if len(content) > _MAX_TEXT_BYTES:
+        raise InputError(f"{path}: is larger than the limit of {_MAX_TEXT_BYTES >> 20} MiB")
+    text = _decode(path, content)
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(path: Path, content: bytes) -> str:
+    encoding = marked_encoding(content)
+    try:
+        return content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding is not None or b"\0" in content:
+            raise InputError(f"{path}: is not a text file, or is cut short") from error
+    # Notepad's "ANSI" does not say which code page it is. Comments do not matter, and every western
+    # code page has the degree sign at the same byte; any other byte could change a name unseen.
+    for number, line in enumerate(content.splitlines(), 1):
+        setting, _, _ = line.partition(b"#")
+        inside_string = setting.count(b'"') % 2 == 1
+        if not (line if inside_string else setting).replace(b"\xb0", b"").isascii():
+            raise InputError(f"{path}: line {number}: the text is not UTF-8; save the file as UTF-8")
+    return content.decode("latin-1")
+
+
+def quoted(text: str, limit: int = 60) -> str:
+    """Short, on one line and free of terminal escapes."""
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:limit])
+    return f"'{shown}...'" if len(text) > limit else f"'{shown}'"
