@@ -1,0 +1,1 @@
+"""A whole mission in simulation: drones, broker, agents and traffic on one clock."""
