@@ -1,0 +1,113 @@
+"""One MQTT connection, tuned for many small frames.
+
+aiomqtt connects, subscribes and keeps the connection alive. Messages go straight through the paho client
+under it: a task for each receive and an await for each publish would cost several times the CPU.
+"""
+
+import os
+import socket
+import sys
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import aiomqtt
+from paho.mqtt.client import MQTTMessage, MQTTMessageInfo
+
+from protocol.broker_address import BrokerAddress
+
+OnMessage = Callable[[str, bytes, bool], None]  # topic, payload, retained
+
+_KEEPALIVE_S = 10
+_CONNECT_TIMEOUT_S = 3.0
+_ANSWER_TIMEOUT_S = 10.0
+_MAX_BACKLOG_BYTES = 8 << 20
+_BOOKKEEPING_BYTES = 2048  # what paho holds beside each waiting payload
+_LINUX = sys.platform == "linux"
+# TCP_THIN_LINEAR_TIMEOUTS and TCP_RTO_MAX_MS: a radio loses packets without being congested.
+_LINUX_TCP_OPTIONS = ((16, 1), (44, 1000))
+
+
+class Connection(aiomqtt.Client):
+    """Used once: a client that has lost its broker is thrown away with all of its state."""
+
+    def __init__(self, address: BrokerAddress, on_message: OnMessage) -> None:
+        super().__init__(
+            address.host,
+            address.port,
+            username=address.username,
+            password=address.password,
+            tls_context=address.tls,
+            identifier=f"hovermesh{os.urandom(7).hex()}",
+            keepalive=_KEEPALIVE_S,
+            timeout=_ANSWER_TIMEOUT_S,
+            max_inflight_messages=100,
+        )
+        self._paho = self._client
+        self._paho.connect_timeout = _CONNECT_TIMEOUT_S
+        self._paho.disable_logger()
+        self._paho.on_message = self._receive
+        self._paho.on_publish = None
+        self._hand_over = on_message
+        self._backlog: deque[tuple[MQTTMessageInfo, int]] = deque()
+        self._backlog_bytes = 0
+        self._waiting_to_write = False
+
+    async def open(self) -> None:
+        await self.__aenter__()
+        self._paho.on_socket_register_write = lambda *_: self._loop.call_soon(self._write)
+        self._paho.on_socket_unregister_write = self._stop_writing
+        self._set_option(socket.TCP_NODELAY, 1)
+        for option, value in _LINUX_TCP_OPTIONS if _LINUX else ():
+            self._set_option(option, value)
+
+    async def until_lost(self) -> None:
+        """Raises `aiomqtt.MqttError` when the connection ends."""
+        await anext(self.messages)
+
+    def send(self, topic: str, payload: bytes, qos: int) -> bool:
+        """Queues a message, unless too much is waiting already."""
+        while self._backlog and self._backlog[0][0].is_published():
+            self._backlog_bytes -= self._backlog.popleft()[1]
+        if self._backlog_bytes > _MAX_BACKLOG_BYTES:
+            return False
+        progress = self._paho.publish(topic, payload, qos)
+        if progress.rc:
+            return False
+        self._backlog.append((progress, len(payload) + _BOOKKEEPING_BYTES))
+        self._backlog_bytes += len(payload) + _BOOKKEEPING_BYTES
+        return True
+
+    def abandon(self) -> None:
+        """Writes what the socket will take, and closes without waiting for the broker."""
+        self._paho.on_disconnect = None
+        self._paho.disconnect()
+        self._paho.loop_write()
+        if isinstance(stuck := self._paho.socket(), socket.socket):
+            with suppress(OSError):
+                stuck.shutdown(socket.SHUT_RDWR)
+            self._paho.loop_write()
+
+    def _receive(self, _client: Any, _userdata: Any, message: MQTTMessage) -> None:
+        if _LINUX:
+            # A broker that leaves Nagle's algorithm on holds its next frame until this one is acknowledged.
+            self._set_option(socket.TCP_QUICKACK, 1)
+        with suppress(UnicodeDecodeError):
+            self._loop.call_soon(self._hand_over, message.topic, message.payload, bool(message.retain))
+
+    def _write(self) -> None:
+        self._paho.loop_write()
+        if self._paho.want_write() and not self._waiting_to_write and (full := self._paho.socket()):
+            self._waiting_to_write = True
+            self._loop.add_writer(full.fileno(), self._write)
+
+    def _stop_writing(self, _client: Any, _userdata: Any, drained: Any) -> None:
+        if self._waiting_to_write:
+            self._waiting_to_write = False
+            self._loop.remove_writer(drained.fileno())
+
+    def _set_option(self, option: int, value: int) -> None:
+        if isinstance(connected := self._paho.socket(), socket.socket):
+            with suppress(OSError):
+                connected.setsockopt(socket.IPPROTO_TCP, option, value)

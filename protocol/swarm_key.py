@@ -1,0 +1,46 @@
+"""The secret that all nodes of a swarm share, and what is derived from it."""
+
+import hmac
+import secrets
+from pathlib import Path
+
+from protocol.errors import InputError
+
+MIN_KEY_BYTES = 32
+_MAX_KEY_BYTES = 16 << 20
+
+
+def new_key() -> bytes:
+    return secrets.token_hex(32).encode() + b"\n"
+
+
+def read_key(path: Path) -> bytes:
+    """Every byte of the file is part of the key."""
+    try:
+        with path.open("rb") as stream:
+            key = stream.read(_MAX_KEY_BYTES + 1)
+    except OSError as error:
+        hint = "; `hovermesh key FILE` makes one" if isinstance(error, FileNotFoundError) else ""
+        raise InputError(f"{path}: cannot read the swarm key: {error.strerror}{hint}") from error
+    if len(key) < MIN_KEY_BYTES:
+        raise InputError(
+            f"{path}: a swarm key has {MIN_KEY_BYTES} bytes or more, and this file has {len(key)}; "
+            "`hovermesh key FILE` makes one"
+        )
+    if len(key) > _MAX_KEY_BYTES:
+        raise InputError(f"{path}: too large to be a swarm key")
+    return key
+
+
+def frame_key(key: bytes) -> bytes:
+    return hmac.digest(key, b"hovermesh frames", "sha256")
+
+
+def neighbour_login(key: bytes) -> tuple[str, str]:
+    """The user name and password with which a node enters its neighbours' brokers."""
+    return "hovermesh", hmac.digest(key, b"hovermesh neighbour password", "sha256")[:16].hex()
+
+
+def fingerprint(key: bytes) -> str:
+    """A name for the key that can be read out over a radio."""
+    return hmac.digest(key, b"hovermesh fingerprint", "sha256")[:4].hex()
