@@ -6,7 +6,17 @@ The agent's types lie a layer above this one, so they are known here by name.
 from collections.abc import Callable
 from typing import Any
 
-from protocol.log.records import Delivered, Entry, Joined, Linked, Located, Routed, Sent, Undelivered
+from protocol.log.records import (
+    Delivered,
+    Entry,
+    Joined,
+    Linked,
+    Located,
+    Routed,
+    Sent,
+    Undelivered,
+    Unlocated,
+)
 
 
 def joined(time_s: float, node: str, settings: Any) -> Joined:
@@ -23,9 +33,9 @@ def joined(time_s: float, node: str, settings: Any) -> Joined:
     )
 
 
-def _moved(time_s: float, node: str, moved: Any) -> Entry | None:
+def _moved(time_s: float, node: str, moved: Any) -> Entry:
     if moved.fix is None:
-        return None
+        return Unlocated(time_s, node)
     position = moved.fix.position
     return Located(time_s, node, position.lat_deg, position.lon_deg, position.amsl_m)
 

@@ -87,6 +87,10 @@ class Located(Entry, frozen=True):
     amsl_m: float | None
 
 
+class Unlocated(Entry, frozen=True):
+    pass
+
+
 class Linked(Entry, frozen=True):
     neighbour: str
     capacity_mbps: float | None  # None: the link is down
@@ -115,7 +119,7 @@ class Undelivered(Entry, frozen=True):
     cause: str
 
 
-AnyEntry = Joined | Located | Linked | Routed | Sent | Delivered | Undelivered
+AnyEntry = Joined | Located | Unlocated | Linked | Routed | Sent | Delivered | Undelivered
 
 
 class PeopleColumns(Struct, frozen=True):

@@ -1,0 +1,1 @@
+"""Replay of mission logs, ours and other people's: summaries, tracks, the check and what-if runs."""
