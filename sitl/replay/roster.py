@@ -1,5 +1,6 @@
 """Decides which tracks in which logs are one vehicle, so that none is counted twice."""
 
+import math
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -8,10 +9,10 @@ from statistics import median
 from typing import NamedTuple
 
 from protocol.files import file_name
-from protocol.geodesy import distance_m, east_north_m, offset
+from protocol.geodesy import east_north_m
 from protocol.scene import Role
 from sitl.replay.clocks import Alignment
-from sitl.replay.formats.log import Log
+from sitl.replay.formats.log import Log, Point
 from sitl.replay.formats.recorded import RecordedLog
 from sitl.replay.formats.tlog import TelemetryLog
 from sitl.replay.survey import Survey, Track, position_of
@@ -122,10 +123,15 @@ def _coincide(a: Leg, b: Leg) -> bool:
         time_s = point.time_s + b.offset_s
         if 0 < (after := bisect_left(times_s, time_s)) < len(samples):
             share = (time_s - times_s[after - 1]) / (times_s[after] - times_s[after - 1])
-            start = position_of(samples[after - 1])
-            east_m, north_m = east_north_m(start, position_of(samples[after]))
-            gaps_m.append(distance_m(offset(start, share * east_m, share * north_m), position_of(point)))
+            ends = (_from(point, samples[after - 1]), _from(point, samples[after]))
+            gaps_m.append(
+                math.hypot(*(start + share * (end - start) for start, end in zip(*ends, strict=True)))
+            )
     return bool(gaps_m) and median(gaps_m) < _SAME_PLACE_M
+
+
+def _from(origin: Point, point: Point) -> tuple[float, float, float]:
+    return *east_north_m(position_of(origin), position_of(point)), point.altitude_m - origin.altitude_m
 
 
 def _without_overlap(legs: list[Leg]) -> list[Leg]:

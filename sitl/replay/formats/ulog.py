@@ -21,6 +21,7 @@ ULOG_MAGIC = b"ULog\x01\x12\x35"
 _FILE_HEADER = struct.Struct("<8xQ")
 _HEAD_BYTES, _DATA_AT = 3, 5
 _DATA, _FORMAT, _SUBSCRIPTION, _PARAMETER, _TEXT, _FLAGS = b"DFAPLB"
+_KNOWN_TYPES, _RECORDS_IN_A_ROW, _LONG_RECORD_BYTES = b"ABCDFILMOPQRS", 3, 4096
 _TEXT_HEAD = struct.Struct("<3xBQ")
 _SYSID_KEY = b"int32_t MAV_SYS_ID"
 _CODES = {
@@ -72,8 +73,12 @@ class _Framing:
     def is_sure(self, data: bytes, at: int, end: int) -> bool:
         if data[at + 2] == _DATA:
             return True
-        # A false record with a large size would swallow good ones.
-        return end - at < 4096 and bool(self.end(data, end)) and data[end + 2] in b"ADFILMPQ"
+        # Other records have little to check, and a false one would swallow good ones.
+        for _ in range(_RECORDS_IN_A_ROW):
+            if not 0 < end - at < _LONG_RECORD_BYTES or data[at + 2] not in _KNOWN_TYPES:
+                return False
+            at, end = end, self.end(data, end)
+        return True
 
     def declare(self, record: bytes) -> None:
         name, _, fields = text_of(record[_HEAD_BYTES:]).partition(":")
@@ -134,6 +139,8 @@ class Px4Log(OnboardLog):
                 yield max(stamp_us / 1e6, start_s), ("text", fields)
             else:
                 self._take_definition(record, framing)
+        if not framing.subscriptions:
+            raise InputError(f"{self.path}: holds no ULog data, and so no position")
 
     def _start_s(self) -> float:
         with self.path.open("rb") as stream:
