@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from gateway.model import MIN_STATION_SPACING_M
 from gateway.placement.papers.grid import Area, check_cell
 from gateway.placement.papers.segments import longest_path
