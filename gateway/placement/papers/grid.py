@@ -4,13 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import shapely
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, vstack
 from scipy.spatial import KDTree
 
 from gateway.model import MIN_STATION_SPACING_M, NoFly, PlanRequest
-from gateway.placement.reach import NO_FLY_MARGIN_M
+from gateway.placement.airspace import Airspace
 from protocol.errors import HovermeshError, InputError
 from protocol.geodesy import Position
 from protocol.projection import Floats, LocalFrame
@@ -18,7 +17,6 @@ from protocol.projection import Floats, LocalFrame
 # The flat frame stretches distances a little, and the spacing must hold on the ellipsoid.
 _LEAST_PITCH_M = MIN_STATION_SPACING_M * 1.001
 _CELLS_AT_A_TIME = 256
-_METRES_PER_DEG_LAT = 110_574.0  # at its least
 
 
 @dataclass(frozen=True)
@@ -66,7 +64,7 @@ class Area:
         """Rows of (east, north): the grid's points where a UAV may hover."""
         east, north = (np.arange(count) - (count - 1) / 2 for count in self.shape(cell_m))
         xy_m = self.centre_m + _pitch_m(cell_m) * np.stack(np.meshgrid(east, north), -1).reshape(-1, 2)
-        xy_m = xy_m[_may_hover(*self.frame.to_lat_lon(xy_m), no_fly)]
+        xy_m = xy_m[Airspace(no_fly, self.frame, np.abs(xy_m).max() + cell_m).allows(xy_m)]
         if not len(xy_m):
             raise HovermeshError(f"no-fly zones and fences leave no point of the {cell_m:,.0f} m grid free")
         return xy_m
@@ -121,25 +119,3 @@ def links_between(cells_m: Floats, link_m: float) -> csr_array:
 
 def _pitch_m(cell_m: float) -> float:
     return max(cell_m, _LEAST_PITCH_M)
-
-
-def _may_hover(lat_deg: Floats, lon_deg: Floats, no_fly: NoFly) -> NDArray[np.bool_]:
-    """Keeps a square of the margin's half-width clear about each point."""
-    allowed = np.ones(len(lat_deg), bool)
-    if not (no_fly.keep_out or no_fly.keep_in):
-        return allowed
-    north_deg = NO_FLY_MARGIN_M / _METRES_PER_DEG_LAT
-    east_deg = north_deg / np.cos(np.radians(lat_deg))
-    squares = shapely.STRtree(
-        np.concatenate(
-            [
-                shapely.box(lon - east_deg, lat_deg - north_deg, lon + east_deg, lat_deg + north_deg)
-                for lon in (lon_deg - 360, lon_deg, lon_deg + 360)
-            ]
-        )
-    )
-    for zone in no_fly.keep_out:
-        allowed[squares.query(zone, "intersects") % len(allowed)] = False
-    for fence in no_fly.keep_in:
-        allowed &= np.isin(np.arange(len(allowed)), squares.query(fence, "contains") % len(allowed))
-    return allowed
