@@ -49,6 +49,7 @@ class AgentConfig:
     settings: AgentSettings
     position: str
     broker: BrokerAddress
+    has_client_certificate: bool
     key_file: Path
     key: bytes = field(repr=False)
     embedded_broker: bool
@@ -64,8 +65,8 @@ def read_config(path: Path) -> AgentConfig:
     """Reads the files that the config names too, so that whatever is wrong shows before anything starts."""
     table = Table.read(path)
     table.allow_only(_KEYS, _MESH_KEYS, "under a line [mesh]")
-    for key, example in _REQUIRED.items():
-        table.require(key, example)
+    for name, example in _REQUIRED.items():
+        table.require(name, example)
     settings = _settings(table)
     open_positions(table.text("position"), SteadyClock(), where=table.where("position"))
     key_file, key = table.file("key_file"), _content(table, "key_file", read_key)
@@ -74,6 +75,7 @@ def read_config(path: Path) -> AgentConfig:
         settings=settings,
         position=table.text("position"),
         broker=_broker(table),
+        has_client_certificate="broker_certificate_file" in table,
         key_file=key_file,
         key=key,
         embedded_broker=table.flag("embedded_broker", False),

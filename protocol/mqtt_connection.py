@@ -56,7 +56,7 @@ class Connection(aiomqtt.Client):
 
     async def open(self) -> None:
         await self.__aenter__()
-        self._paho.on_socket_register_write = lambda *_: self._loop.call_soon(self._write)
+        self._paho.on_socket_register_write = self._write_soon
         self._paho.on_socket_unregister_write = self._stop_writing
         self._set_option(socket.TCP_NODELAY, 1)
         for option, value in _LINUX_TCP_OPTIONS if _LINUX else ():
@@ -94,7 +94,10 @@ class Connection(aiomqtt.Client):
             # A broker that leaves Nagle's algorithm on holds its next frame until this one is acknowledged.
             self._set_option(socket.TCP_QUICKACK, 1)
         with suppress(UnicodeDecodeError):
-            self._loop.call_soon(self._hand_over, message.topic, message.payload, bool(message.retain))
+            self._loop.call_soon(self._hand_over, message.topic, bytes(message.payload), bool(message.retain))
+
+    def _write_soon(self, *_: Any) -> None:
+        self._loop.call_soon(self._write)
 
     def _write(self) -> None:
         self._paho.loop_write()

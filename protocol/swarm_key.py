@@ -1,10 +1,12 @@
 """The secret that all nodes of a swarm share, and what is derived from it."""
 
 import hmac
+import os
 import secrets
 from pathlib import Path
 
 from protocol.errors import InputError
+from protocol.files import replacing
 
 MIN_KEY_BYTES = 32
 _MAX_KEY_BYTES = 16 << 20
@@ -12,6 +14,21 @@ _MAX_KEY_BYTES = 16 << 20
 
 def new_key() -> bytes:
     return secrets.token_hex(32).encode() + b"\n"
+
+
+def write_new_key(path: Path, overwrite: bool) -> bytes:
+    if os.path.lexists(path) and not (overwrite and path.is_file()):
+        cause = "nodes with the old key would be shut out; --overwrite replaces it"
+        raise InputError(f"{path}: exists already: {cause if path.is_file() else 'it is not a plain file'}")
+    key = new_key()
+    # Set before the file is made: whoever opens it first could read it later.
+    usual_mask = os.umask(0o077)
+    try:
+        with replacing(path) as stream:
+            stream.write(key)
+    finally:
+        os.umask(usual_mask)
+    return key
 
 
 def read_key(path: Path) -> bytes:

@@ -1,0 +1,1 @@
+"""Running an agent as a service, and looking into one from outside."""

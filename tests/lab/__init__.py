@@ -1,0 +1,1 @@
+"""Real brokers, agent processes and network namespaces, for the tests and the benchmarks."""
