@@ -89,7 +89,7 @@ def _epoch_s(log: Log, on_own_date: bool) -> float | None:
 
 
 def _lags_s(logs: Sequence[RecordedLog]) -> dict[tuple[Log, Log], float]:
-    """For a sender's log and a hearer's: the hearer's clock as a frame arrived, less the sender's as it left."""
+    """By sender and hearer: the hearer's clock as a frame arrived, less the sender's as it left."""
     if len({log.epoch_unix_s for log in logs}) < 2 and all(log.epoch_unix_s is not None for log in logs):
         return {}
     heard: dict[tuple[str, int], list[tuple[Log, float]]] = defaultdict(list)

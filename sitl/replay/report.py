@@ -84,7 +84,8 @@ def _vehicles(summary: Json) -> Iterator[str]:
 def _service(summary: Json) -> Iterator[str]:
     service = summary["service"]
     of_people = "" if service["people"] is None else f" of {service['people']:,.0f}"
-    yield f"People served: at most {service['most_served']:,.0f}{of_people}, by {_counted(service['plans'], 'plan')}"
+    replans = f"; planned {service['plans']} times" if service["plans"] > 1 else ""
+    yield f"People served: at most {service['most_served']:,.0f}{of_people}{replans}"
     series = service["served_over_time"]
     places = sorted({round(n * (len(series) - 1) / (_SERVICE_COLUMNS - 1)) for n in range(_SERVICE_COLUMNS)})
     yield from _table(

@@ -2,14 +2,11 @@
 
 import asyncio
 from collections.abc import Callable
-from contextlib import suppress
-
-from msgspec import DecodeError, json
 
 from gateway.map import Scene, serve
 from protocol.log.records import PEOPLE_DOCUMENT, PLAN_DOCUMENT
 from protocol.scene import Frame, Notice
-from sitl.replay.documents import people_in
+from sitl.replay.documents import people_in, plan_in
 from sitl.replay.frames import frames_of
 from sitl.replay.mission import Mission
 
@@ -17,16 +14,15 @@ from sitl.replay.mission import Mission
 def scene_of(mission: Mission) -> Scene:
     first, *others = mission.logs
     title = f"Replay of {first.path.name}" + (f" and {len(others)} more" if others else "")
-    scene = Scene(title, people_in(mission.document(PEOPLE_DOCUMENT)))
+    plan = plan_in(mission.document(PLAN_DOCUMENT))
+    scene = Scene(title, people_in(mission.document(PEOPLE_DOCUMENT)), plan.no_fly, plan.bases)
     for item in frames_of(mission):
         if isinstance(item, Frame):
             scene.add_frame(item)
         elif isinstance(item, Notice):
             scene.add_notice(item)
         elif item.name == PLAN_DOCUMENT:
-            # Without its planned stations the map still shows all that was flown.
-            with suppress(DecodeError, LookupError, TypeError, AttributeError):
-                scene.set_plan(json.decode(item.content), item.time_s)
+            scene.set_plan(plan_in(item.content).geojson, item.time_s)
     return scene
 
 

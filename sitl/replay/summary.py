@@ -1,6 +1,7 @@
 """The summary of a mission, as `replay --json` prints it."""
 
 from collections import Counter
+from operator import itemgetter
 from typing import Any
 
 from protocol.log.records import PEOPLE_DOCUMENT
@@ -112,4 +113,4 @@ def _faults(mission: Mission) -> list[Json]:
         for (level, node, text), fault in survey.faults.items()
         if (name := node and mission.name_of(survey.log, node)) or not node
     ]
-    return sorted(faults, key=lambda fault: fault["time_s"])  # type: ignore[arg-type, return-value]
+    return sorted(faults, key=itemgetter("time_s"))

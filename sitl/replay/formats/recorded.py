@@ -16,8 +16,8 @@ _MAX_TIME_S = 1e11
 
 
 def is_heard(node: NodeView) -> bool:
-    """A frame goes on showing a silent UAV where it was last seen, which is no fix."""
-    return node.state not in ("silent", "unheard")
+    """A frame goes on showing a lost UAV where it was last seen, which is no fix."""
+    return node.state != "lost"
 
 
 class RecordedLog(Log):
