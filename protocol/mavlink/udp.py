@@ -107,7 +107,7 @@ async def _resolve(address: NetworkAddress) -> tuple[int, Any]:
 
 
 def _connect_from_stable_port(opened: socket.socket, where: Any) -> None:
-    """PX4 answers the first port that it ever heard from, so a restarted program must come from the same one."""
+    """PX4 answers the first port that it ever heard from, so a restart must come from the same one."""
     with socket.socket(opened.family, socket.SOCK_DGRAM) as probe:
         probe.connect(where)
         own_host, _, *scope = probe.getsockname()
