@@ -9,10 +9,11 @@ from gateway.readers import names
 from gateway.readers.limits import MAX_COUNT
 from gateway.readers.names import Column
 from gateway.readers.numbers import DecimalMark, is_missing
-from gateway.readers.records import read_names, read_records, read_required
+from gateway.readers.records import name_fault, read_names, read_records, read_required
 from gateway.readers.source import Warn, open_source, print_warning
 from gateway.readers.table import Table, TableOptions
 from protocol.scene import GATEWAY_ID
+from protocol.text import quoted
 
 _SCHEMA = {
     "id": [names.UAV_ID, names.UAV_NAME],
@@ -23,7 +24,7 @@ _SCHEMA = {
     "connection": [names.CONNECTION],
     "sysid": [names.SYSID],
 }
-RANGES = {
+_RANGES = {
     "coverage_radius_m": (1.0, 1e6),
     "tx_power_dbm": (-50.0, 100.0),
     "endurance_min": (0.1, 1e6),
@@ -47,7 +48,7 @@ def read_fleet(
     ids = read_names(table, columns["id"])
     _check_ids(table, columns["id"], ids)
     capacities = read_required(table, columns["capacity"], 0, MAX_COUNT, counts=True)
-    radii_m, powers_dbm, endurances_min, sysids = (_optional(table, columns, field) for field in RANGES)
+    radii_m, powers_dbm, endurances_min, sysids = (_optional(table, columns, field) for field in _RANGES)
     connections = table.cells[columns["connection"]] if "connection" in columns else [""] * len(ids)
     fleet = []
     for index, sysid in enumerate(sysids):
@@ -67,10 +68,21 @@ def read_fleet(
     return tuple(fleet)
 
 
+def uav_fault(uav: Uav) -> str | None:
+    """For a UAV that did not come from a table: what `read_fleet` would have refused."""
+    if fault := name_fault(uav.id) or (uav.id == GATEWAY_ID and "is the gateway's"):
+        return f"id {quoted(uav.id)} {fault}"
+    for field, (least, most) in {"capacity": (0.0, MAX_COUNT), **_RANGES}.items():
+        value = getattr(uav, field)
+        if value is not None and not least <= value <= most:
+            return f"{field} is not between {least:g} and {most:,.0f}"
+    return None
+
+
 def _optional(table: Table, columns: dict[str, Column], field: str) -> Sequence[float | None]:
     if field not in columns:
         return [None] * len(table.lines)
-    return table.numbers_within(columns[field], *RANGES[field], counts=field == "coverage_radius_m")
+    return table.numbers_within(columns[field], *_RANGES[field], counts=field == "coverage_radius_m")
 
 
 def _drop_total(table: Table, columns: dict[str, Column], warn: Warn) -> None:
@@ -88,5 +100,7 @@ def _check_ids(table: Table, column: Column, ids: Sequence[str]) -> None:
         if uav_id == GATEWAY_ID:
             raise table.error(index, column, "is the gateway's id; give the UAV another")
         if uav_id in first_lines:
-            raise table.error(index, column, f"is a duplicate of the id on {table.unit} {first_lines[uav_id]}")
+            raise table.error(
+                index, column, f"is a duplicate of the id on {table.unit} {first_lines[uav_id]}"
+            )
         first_lines[uav_id] = table.lines[index]

@@ -1,0 +1,86 @@
+"""How many people are at each place, and the rate that they need."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gateway.readers import names
+from gateway.readers.limits import MAX_COUNT
+from gateway.readers.names import Column, normal_name
+from gateway.readers.numbers import is_missing
+from gateway.readers.places import Places
+from gateway.readers.report import ReadReport, counted
+from protocol.projection import Floats
+from protocol.text import quoted
+
+_NO_COLUMN = "none"
+_OWN_COLUMN = "people"
+
+
+@dataclass(frozen=True)
+class HeadCounts:
+    weight_column: str | None
+
+    def wants(self, column: Column) -> bool:
+        if names.MIN_RATE.match(column):
+            return True
+        if self.weight_column is None:
+            return names.PEOPLE.match(column)
+        spellings = (normal_name(column.name), normal_name(column.tag), str(column.at + 1))
+        return column.name == self.weight_column or (normal_name(self.weight_column) or None) in spellings
+
+    def weights(self, places: Places, report: ReadReport) -> Floats:
+        column = self._choose(places, report)
+        if column is None:
+            report.uses.append("people: one for each place")
+            return np.ones(len(places.table.lines))
+        hint = "; name another column with --weight-column, or give --weight-column none"
+        values = np.array(places.table.numbers_within(column, 0, MAX_COUNT, counts=True, hint=hint), float)
+        blank = np.flatnonzero(np.isnan(values))
+        # Our own format's column has a default. In anybody else's, a blank is nobody.
+        values[blank] = default = normal_name(column.name) == _OWN_COLUMN
+        if len(blank):
+            report.doubts.append(
+                f"column {column} is blank for {counted(len(blank), 'place')}, each counted as "
+                f"{'one person' if default else 'nobody'} ({report.where(np.take(places.table.lines, blank))})"
+            )
+        if not values.any():
+            raise places.table.source.error(f"column {column} adds up to nobody{hint}")
+        report.uses.append(f"people: column {column}")
+        return values / places.siblings
+
+    def _choose(self, places: Places, report: ReadReport) -> Column | None:
+        header, table = places.header, places.table
+        if self.weight_column is not None:
+            column = header.named(self.weight_column)
+            if column is None and self.weight_column.casefold() != _NO_COLUMN:
+                raise table.source.error(
+                    f"has no column {quoted(self.weight_column)} for --weight-column; "
+                    f"it has {header.listing() or 'none'}"
+                )
+            return column
+        filled = [c for c in names.PEOPLE.among(table.cells) if not all(map(is_missing, table.cells[c]))]
+        first, *others = [c for c in filled if normal_name(c.name) == _OWN_COLUMN] or filled or [None]
+        if first and (rivals := [c for c in others if table.cells[c] != table.cells[first]]):
+            raise table.source.error(
+                f"columns {first} and {rivals[0]} could both be the people at a place; "
+                "choose with --weight-column"
+            )
+        perhaps = [c for c in header.columns if names.PEOPLE.mentioned(c) or names.PERHAPS_PEOPLE.match(c)]
+        if first is None and perhaps:
+            report.doubts.append(
+                f"each place counts as one person; if column {' or '.join(map(str, perhaps[:3]))} holds "
+                "the number of people, name it with --weight-column"
+            )
+        return first
+
+
+def min_rates_kbps(places: Places, report: ReadReport) -> Floats | None:
+    columns = names.MIN_RATE.among(places.table.cells)
+    if not columns:
+        return None
+    if len(columns) > 1:
+        raise places.table.source.error(f"columns {columns[0]} and {columns[1]} both give a rate; remove one")
+    report.uses.append(f"least rate: column {columns[0]}")
+    values = places.table.numbers_within(columns[0], 0, MAX_COUNT, counts=True)
+    return np.nan_to_num(np.array(values, float))

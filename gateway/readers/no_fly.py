@@ -1,0 +1,139 @@
+"""No-fly zones from GeoJSON, KML, or the fence of a QGroundControl plan."""
+
+import math
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+import shapely.affinity
+from pyproj import CRS, Geod
+from shapely.geometry.base import BaseGeometry
+
+from gateway.model import NoFly
+from gateway.readers.geojson import Feature, GeoJson, GeometryError, point_of, shapes_of
+from gateway.readers.kml import markup_features
+from gateway.readers.names import normal_name
+from gateway.readers.reference_systems import in_range, parse_crs, to_degrees
+from gateway.readers.source import Source, Warn, open_source, print_warning
+
+_CIRCLE_CORNERS = 90
+_MAX_RADIUS_M = 1e6
+_GRID_STEP_M = 500.0
+
+
+class Zone(NamedTuple):
+    shape: BaseGeometry
+    keep_in: bool
+
+
+def read_no_fly(path: Path, *, warn: Warn = print_warning) -> NoFly:
+    return no_fly_of(read_zones(path, warn))
+
+
+def no_fly_of(zones: list[Zone]) -> NoFly:
+    return NoFly(
+        keep_out=tuple(zone.shape for zone in zones if not zone.keep_in),
+        keep_in=tuple(zone.shape for zone in zones if zone.keep_in),
+    )
+
+
+def read_zones(path: Path, warn: Warn = print_warning) -> list[Zone]:
+    with open_source(path) as source:
+        kind = source.kind()
+        if kind == "table":
+            raise source.error("is not GeoJSON, KML or a QGroundControl plan")
+        if kind == "json":
+            document = GeoJson(source)
+            features = list(document.features())
+            crs = parse_crs(document.crs, f"{path}: crs")
+            if document.members.get("fileType") == "Plan":
+                features = list(enumerate(_fence_features(source, document.members.get("geoFence")), 1))
+        else:
+            features, crs = list(markup_features(source)), None
+    zones = feature_zones(source, features, crs, warn)
+    if not zones:
+        raise source.error("holds no zones: no polygon, no fence and no point with a radius_m")
+    return zones
+
+
+def feature_zones(
+    source: Source, features: Iterable[tuple[int, Feature]], crs: CRS | None, warn: Warn
+) -> list[Zone]:
+    """A zone that cannot be read is an error: leaving it out would let UAVs into it."""
+    zones = []
+    for number, feature in features:
+        properties = {normal_name(key): value for key, value in feature["properties"].items()}
+        keep_in = str(properties.get("inclusion")).lower() in ("true", "1")
+        try:
+            areas = [_area(shape, properties, crs) for shape in shapes_of(feature["geometry"])]
+        except GeometryError as error:
+            raise source.error(f"zone {number}: {error}") from error
+        if found := [area for area in areas if area is not None]:
+            # The parts of an inclusion fence are alternatives, so they stay one shape.
+            zones += [Zone(_joined(found), True)] if keep_in else [Zone(area, False) for area in found]
+        else:
+            warn(f"{source.path}: feature {number} is not a zone: it has no area and no radius_m")
+    return zones
+
+
+def _area(shape: BaseGeometry, properties: dict[str, Any], crs: CRS | None) -> BaseGeometry | None:
+    if shape.geom_type == "LineString" and shape.is_closed and len(shape.coords) > 3:
+        shape = shapely.Polygon(shape.coords)
+    if crs is not None:
+        if crs.is_projected and shape.length < 10 * _MAX_RADIUS_M:
+            shape = shapely.segmentize(shape, _GRID_STEP_M)  # a straight edge on a grid bends in degrees
+        shape = shapely.transform(shape, lambda xy: np.column_stack(to_degrees(crs, *xy.T)))
+    if not in_range(*shapely.get_coordinates(shape).T).all():
+        raise GeometryError(
+            "coordinates out of range for longitude, latitude; are they swapped, or projected?"
+        )
+    radius = properties.get("radiusm") or properties.get("radius")
+    if shape.geom_type == "Point" and radius is not None:
+        return _circle(shape.x, shape.y, radius, inside=str(properties.get("inclusion")).lower() == "true")
+    if shape.geom_type != "Polygon":
+        return None
+    # An outline that crosses itself keeps every loop.
+    area = shape if shape.is_valid else shapely.make_valid(shape, method="structure", keep_collapsed=False)
+    if area.area == 0:
+        raise GeometryError("a polygon with no area")
+    return area
+
+
+def _joined(areas: list[BaseGeometry]) -> BaseGeometry:
+    if min(area.bounds[0] for area in areas) == -180 and max(area.bounds[2] for area in areas) == 180:
+        areas = [shapely.affinity.translate(area, 360 * (area.bounds[2] < 0)) for area in areas]
+    return shapely.union_all(areas)
+
+
+def _circle(lon_deg: float, lat_deg: float, radius: Any, *, inside: bool) -> BaseGeometry:
+    """A polygon on the safe side of the circle: within an inclusion fence, around any other."""
+    try:
+        radius_m = float(radius)
+    except (TypeError, ValueError, OverflowError):
+        radius_m = math.nan
+    if not 0 < radius_m <= _MAX_RADIUS_M:
+        raise GeometryError(f"a radius that is not a number of metres from 0 to {_MAX_RADIUS_M:,.0f}")
+    corner_m = radius_m if inside else radius_m / math.cos(math.pi / _CIRCLE_CORNERS)
+    bearings_deg = np.linspace(0, 360, _CIRCLE_CORNERS, endpoint=False)
+    lons, lats, _ = Geod(ellps="WGS84").fwd(*np.broadcast_arrays(lon_deg, lat_deg, bearings_deg, corner_m))
+    return shapely.Polygon(np.column_stack([lons % 360 if np.ptp(lons) > 180 else lons, lats]))
+
+
+def _fence_features(source: Source, fence: Any) -> Iterator[Feature]:
+    """QGroundControl writes latitude first."""
+    try:
+        fence = fence or {}
+        # Version 1 had a single polygon, to stay inside.
+        first_version = [{"polygon": fence["polygon"], "inclusion": True}] if fence.get("polygon") else []
+        for entry in fence.get("polygons", first_version):
+            ring = [point_of(corner)[::-1] for corner in entry["polygon"]]
+            geometry = {"type": "Polygon", "coordinates": [ring]}
+            yield {"properties": {"inclusion": entry["inclusion"]}, "geometry": geometry}
+        for entry in fence.get("circles", []):
+            properties = {"inclusion": entry["inclusion"], "radius": entry["circle"]["radius"]}
+            geometry = {"type": "Point", "coordinates": point_of(entry["circle"]["center"])[::-1]}
+            yield {"properties": properties, "geometry": geometry}
+    except (AttributeError, KeyError, TypeError, GeometryError) as error:
+        raise source.error("its geoFence is not as QGroundControl writes it") from error
