@@ -1,0 +1,1 @@
+"""Moving messages along paths: pacing, retries, repair, reassembly and receipts."""

@@ -1,0 +1,1 @@
+"""Which paths a node knows, and how it learns them from its neighbours."""

@@ -1,0 +1,186 @@
+"""One node's labels for one root."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+from agent.neighbours import Link
+from agent.routing.objective import Demand, Objective, Offer, Route
+from agent.step import Step
+from protocol.messages import MAX_HOPS, Advert, Label
+
+_MOST_LABELS = 192
+_SILENT_PERIODS = 6.0
+_SUSPECT_PERIODS = 4.0
+_SESSIONS_REMEMBERED = 8
+_DEMANDS_REMEMBERED = 16
+
+
+class _Suspicion(NamedTuple):
+    pulse: int
+    capacity_bps: int
+    told_by: str
+    until_s: float
+
+
+def extended(node: str, offer: Offer, from_bps: int = 0) -> Label:
+    link_bps, label, _ = offer
+    return Label((node, *label.nodes), (link_bps, *label.capacities_bps), from_bps)
+
+
+def thinned(items: list, most: int) -> list:
+    """At most `most` of them, evenly spread, with both ends."""
+    if len(items) <= most:
+        return items
+    return [items[round(place * (len(items) - 1) / max(most - 1, 1))] for place in range(most)]
+
+
+class RootTable:
+    def __init__(self, root: str, first: Advert, step: Step, objective: Objective) -> None:
+        self.root, self._step, self._objective = root, step, objective
+        self.newest = first
+        self.pulsed_s = step.now_s
+        self.labels: tuple[Label, ...] = ()
+        self.next_hops: set[str] = set()
+        self.announced_hop: str | None = None
+        self.dirty = True
+        self._pulses = {first.session: first.pulse}
+        self._kept: list[Offer] = []
+        self._suspects: dict[tuple[str, str], _Suspicion] = {}
+        self._routes: dict[Demand, Route | None] = {}
+        self._present: Label | None = None
+
+    def take_pulse(self, advert: Advert) -> None:
+        if advert.pulse > self._pulses.get(advert.session, -1):
+            self._pulses[advert.session] = advert.pulse
+            if len(self._pulses) > _SESSIONS_REMEMBERED:
+                del self._pulses[next(iter(self._pulses))]
+            self.dirty = self.dirty or not self.labels
+            self.newest, self.pulsed_s = advert, self._step.now_s
+
+    def is_silent(self) -> bool:
+        """Whether the root has stopped, or is cut off. Far from it, pulses come less evenly."""
+        hops = len(self.labels[0].nodes) if self.labels else 0
+        return self._step.now_s > self.pulsed_s + (_SILENT_PERIODS + hops / 4) * self._step.period_s
+
+    def offers(self, links: dict[str, Link]) -> Iterator[Offer]:
+        """Every path that the neighbours know and that does not lead back here."""
+        if self.is_silent():
+            return
+        for link in links.values():
+            if link.capacity_bps and (advert := link.beacon.adverts.get(self.root)):
+                for label, pulse in zip(advert.labels, advert.label_pulses, strict=True):
+                    if self._is_extensible(label):
+                        yield link.capacity_bps, label, pulse
+
+    def refresh(self, links: dict[str, Link]) -> bool:
+        """Choose the labels anew if anything has changed. True if a path was lost, or the first found."""
+        if self.is_silent():
+            self.dirty = False
+            return self._keep([])
+        if not self.dirty:
+            self._kept = [self._as_offered_now(offer, links) or offer for offer in self._kept]
+            return False
+        self.dirty = False
+        lost = self._suspect_lost_paths(links)
+        demand = Demand(self.newest.deadline_s, self.newest.packet_bytes)
+        kept = self._objective.trim(self._promising_offers(links), self._is_acceptable, demand)
+        if not kept:
+            kept = self._objective.trim(list(self.offers(links)), lambda _: True, demand)
+        return self._keep(thinned(kept, _MOST_LABELS)) or lost
+
+    def advert(self, most_labels: int) -> Advert:
+        newest = self.newest
+        labels = tuple(thinned(list(self.labels), most_labels))
+        pulses = tuple(pulse for _, _, pulse in thinned(self._kept, most_labels))
+        return Advert(
+            newest.session, newest.pulse, labels, pulses, newest.deadline_s, newest.packet_bytes, newest.calls
+        )
+
+    def route(self, demand: Demand) -> Route | None:
+        if demand not in self._routes:
+            if len(self._routes) >= _DEMANDS_REMEMBERED:
+                self._routes.clear()
+            route = self._routes[demand] = self.peek(demand)
+            self._present = route.label if route else self._present
+        return self._routes[demand]
+
+    def peek(self, demand: Demand) -> Route | None:
+        return self._routes.get(demand) or self._objective.choose(self.labels, demand, self._present)
+
+    def _promising_offers(self, links: dict[str, Link]) -> list[Offer]:
+        root = self.root
+        return [
+            (link_bps, label, pulse)
+            for link in links.values()
+            if (link_bps := link.capacity_bps) and (advert := link.beacon.adverts.get(root))
+            for label, pulse in zip(advert.labels, advert.label_pulses, strict=False)
+            if label.from_bps < link_bps
+        ]
+
+    def _keep(self, kept: list[tuple[Offer, int]]) -> bool:
+        labels = tuple(extended(self._step.id, offer, from_bps) for offer, from_bps in kept)
+        appeared_or_vanished = bool(labels) != bool(self.labels)
+        self._kept = [offer for offer, _ in kept]
+        if labels != self.labels:
+            self.labels, self.next_hops = labels, {label.nodes[1] for label in labels}
+            self._routes.clear()
+            self._step.counters["label_changes"] += 1
+            self._step.stirred = True
+        return appeared_or_vanished
+
+    def _advert_behind(self, offer: Offer, links: dict[str, Link]) -> Advert | None:
+        link = links.get(offer[1].nodes[0])
+        return link.beacon.adverts.get(self.root) if link and link.capacity_bps else None
+
+    def _as_offered_now(self, offer: Offer, links: dict[str, Link]) -> Offer | None:
+        link_bps, label, _ = offer
+        if advert := self._advert_behind(offer, links):
+            for other, pulse in zip(advert.labels, advert.label_pulses, strict=True):
+                if other.nodes == label.nodes and other.capacities_bps == label.capacities_bps:
+                    return link_bps, other, pulse
+        return None
+
+    def _suspect_lost_paths(self, links: dict[str, Link]) -> bool:
+        """When a path is lost or slows, other neighbours may still repeat the old news about its links.
+
+        Taking that up would keep it going round, ever longer. So those links are believed again only
+        with a newer pulse, or from the neighbour that brought the bad news.
+        """
+        now_s, lost = self._step.now_s, False
+        self._suspects = {link: why for link, why in self._suspects.items() if why.until_s > now_s}
+        for offer in self._kept:
+            _, label, pulse = offer
+            advert = self._advert_behind(offer, links)
+            if advert and any(_is_as_good(other, label) for other in advert.labels):
+                continue
+            lost = True
+            until_s = now_s + (_SUSPECT_PERIODS + len(label.nodes)) * self._step.period_s
+            for link, capacity_bps in zip(pairwise(label.nodes), label.capacities_bps, strict=True):
+                self._suspects[link] = _Suspicion(pulse, capacity_bps, label.nodes[0], until_s)
+        return lost
+
+    def _is_extensible(self, label: Label) -> bool:
+        return self._step.id not in label.nodes and len(label.nodes) < MAX_HOPS
+
+    def _is_acceptable(self, offer: Offer) -> bool:
+        _, label, pulse = offer
+        if not self._is_extensible(label):
+            return False
+        if self._suspects and not any(label.nodes == kept.nodes for _, kept, _ in self._kept):
+            for link, capacity_bps in zip(pairwise(label.nodes), label.capacities_bps, strict=True):
+                why = self._suspects.get(link)
+                repeats_old_news = why and pulse <= why.pulse and capacity_bps >= why.capacity_bps
+                if why and repeats_old_news and label.nodes[0] != why.told_by:
+                    self.dirty = True  # look again when it has a newer pulse
+                    self._step.counters["labels_doubted"] += 1
+                    return False
+        return True
+
+
+def _is_as_good(label: Label, other: Label) -> bool:
+    return label.bottleneck_bps >= other.bottleneck_bps and (
+        label.idle_s_per_bit <= other.idle_s_per_bit
+        or math.isclose(label.idle_s_per_bit, other.idle_s_per_bit)
+    )
