@@ -12,6 +12,15 @@ _OTHER_PAGES = (
     *("cp932", "cp1251", "gb18030", "cp949", "cp950", "euc_jp"),
     *("cp1253", "cp1256", "cp1255", "cp874", "koi8_r", "cp866"),
 )
+# How everyday words look as bytes. A few names are too little text for charset_normalizer's statistics.
+_COMMON_LETTERS = {
+    "cp1251": rb"(?<![\x80-\xff])[\xc0-\xdf]?[\xe0-\xff\xb3\xb8\xba\xbf]+(?![\x80-\xff])",
+    "cp949": rb"[\xb0-\xc8][\xa1-\xfe]",
+    "gb18030": rb"[\xa1-\xd7][\xa1-\xfe]",
+    "cp932": rb"[\x81-\x9f][\x40-\xfc]",
+}
+_HIGH_BYTE = re.compile(rb"[\x80-\xff]")
+_ENOUGH_FOR_STATISTICS = 300
 _SAMPLE_BYTES = 2**16
 
 
@@ -69,13 +78,20 @@ def _decodes(sample: bytes, encoding: str) -> bool:
 
 def _likeliest(sample: bytes, pages: list[str]) -> str:
     # Latin script has accents here and there; other scripts have whole words of high bytes.
-    words = re.findall(rb"[\x80-\xff][\x40-\xff]*", sample)
-    high_bytes = len(re.findall(rb"[\x80-\xff]", sample))
-    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}|(?:[\x81-\x9f][\x40-\xfc]){2,}", sample)))
-    if in_runs < high_bytes / 2:
+    words = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]*", sample))
+    high_bytes = len(_HIGH_BYTE.findall(words))
+    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}|(?:[\x81-\x9f][\x40-\xfc]){2,}", words)))
+    others = [page for page in pages if page in _OTHER_PAGES]
+    if in_runs < high_bytes / 2 or not others:
         return pages[0]
+    if high_bytes < _ENOUGH_FOR_STATISTICS:
+        fitting = (
+            page
+            for page, common in _COMMON_LETTERS.items()
+            if page in others and len(_HIGH_BYTE.findall(re.sub(common, b"", words))) < high_bytes / 5
+        )
+        return next(fitting, others[0])
     from charset_normalizer import from_bytes
 
-    others = [page for page in pages if page in _OTHER_PAGES]
-    best = from_bytes(b" ".join(words), cp_isolation=others).best()
-    return best.encoding if best else (others or pages)[0]
+    best = from_bytes(words, cp_isolation=others).best()
+    return best.encoding if best else others[0]

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, Literal
 
 from gateway.model import Uav
 from gateway.readers import names
-from gateway.readers.limits import MAX_COUNT
 from gateway.readers.names import Column
 from gateway.readers.numbers import DecimalMark, is_missing
 from gateway.readers.records import name_fault, read_names, read_records, read_required
 from gateway.readers.source import Warn, open_source, print_warning
-from gateway.readers.table import Table, TableOptions
+from gateway.readers.table import HEAD_COUNT, Quantity, Table, TableOptions
 from protocol.scene import GATEWAY_ID
 from protocol.text import quoted
 
@@ -23,12 +23,19 @@ _SCHEMA = {
     "endurance_min": [names.ENDURANCE],
     "connection": [names.CONNECTION],
     "sysid": [names.SYSID],
+    "autopilot": [names.AUTOPILOT],
 }
-_RANGES = {
-    "coverage_radius_m": (1.0, 1e6),
-    "tx_power_dbm": (-50.0, 100.0),
-    "endurance_min": (0.1, 1e6),
-    "sysid": (1.0, 255.0),
+_QUANTITIES = {
+    "coverage_radius_m": Quantity(1, 1e6, True, "m"),
+    "tx_power_dbm": Quantity(-30, 70, unit="dbm"),
+    "endurance_min": Quantity(0.1, 1e6, unit="min"),
+    "sysid": Quantity(1, 255),
+}
+_AUTOPILOTS: dict[str, Literal["ardupilot", "px4"]] = {
+    "ardupilot": "ardupilot",
+    "arducopter": "ardupilot",
+    "apm": "ardupilot",
+    "px4": "px4",
 }
 _TOTAL = names.spellings("total totals sum totale totaal summe gesamt somme suma итого всего 合計 合计 計")
 
@@ -47,48 +54,53 @@ def read_fleet(
     _drop_total(table, columns, warn)
     ids = read_names(table, columns["id"])
     _check_ids(table, columns["id"], ids)
-    capacities = read_required(table, columns["capacity"], 0, MAX_COUNT, counts=True)
-    radii_m, powers_dbm, endurances_min, sysids = (_optional(table, columns, field) for field in _RANGES)
-    connections = table.cells[columns["connection"]] if "connection" in columns else [""] * len(ids)
-    fleet = []
-    for index, sysid in enumerate(sysids):
-        if sysid is not None and not sysid.is_integer():
-            raise table.error(index, columns["sysid"], "is not a whole number")
-        fleet.append(
-            Uav(
-                ids[index],
-                capacities[index],
-                radii_m[index],
-                powers_dbm[index],
-                endurances_min[index],
-                None if is_missing(connections[index]) else connections[index].strip(),
-                None if sysid is None else int(sysid),
-            )
-        )
-    return tuple(fleet)
+    capacities = read_required(table, columns["capacity"], HEAD_COUNT)
+    stated: dict[str, Sequence[Any]] = {
+        field: _optional(table, field, columns[field]) for field in columns if field not in ("id", "capacity")
+    }
+    for doubt in table.doubts.values():
+        warn(f"{path}: {doubt}")
+    return tuple(
+        Uav(uav_id, capacities[index], **{field: values[index] for field, values in stated.items()})
+        for index, uav_id in enumerate(ids)
+    )
 
 
 def uav_fault(uav: Uav) -> str | None:
     """For a UAV that did not come from a table: what `read_fleet` would have refused."""
     if fault := name_fault(uav.id) or (uav.id == GATEWAY_ID and "is the gateway's"):
         return f"id {quoted(uav.id)} {fault}"
-    for field, (least, most) in {"capacity": (0.0, MAX_COUNT), **_RANGES}.items():
+    for field, (least, most, _, _) in {"capacity": HEAD_COUNT, **_QUANTITIES}.items():
         value = getattr(uav, field)
         if value is not None and not least <= value <= most:
             return f"{field} is not between {least:g} and {most:,.0f}"
     return None
 
 
-def _optional(table: Table, columns: dict[str, Column], field: str) -> Sequence[float | None]:
-    if field not in columns:
-        return [None] * len(table.lines)
-    return table.numbers_within(columns[field], *_RANGES[field], counts=field == "coverage_radius_m")
+def _optional(table: Table, field: str, column: Column) -> Sequence[float | str | None]:
+    if field in _QUANTITIES:
+        numbers = table.quantities(column, _QUANTITIES[field])
+        if field != "sysid":
+            return numbers
+        for index, number in enumerate(numbers):
+            if number is not None and not number.is_integer():
+                raise table.error(index, column, "is not a whole number")
+        return [None if number is None else int(number) for number in numbers]
+    texts = [None if is_missing(cell) else cell.strip() for cell in table.cells[column]]
+    if field != "autopilot":
+        return texts
+    for index, text in enumerate(texts):
+        if text is not None and text.casefold() not in _AUTOPILOTS:
+            raise table.error(index, column, "is not ardupilot or px4")
+    return [text and _AUTOPILOTS[text.casefold()] for text in texts]
 
 
 def _drop_total(table: Table, columns: dict[str, Column], warn: Warn) -> None:
     """A spreadsheet's last row, which adds up the capacities, is not a UAV."""
     label = names.normal_name(table.cells[columns["id"]][-1])
-    *capacities, last = (value or 0.0 for value in table.numbers(columns["capacity"], counts=True))
+    *capacities, last = (
+        value or 0.0 for value in table.numbers(columns["capacity"], counts=True, unit=HEAD_COUNT.unit)
+    )
     if capacities and (label in _TOTAL or (not label and math.isclose(last, sum(capacities)))):
         warn(f"{table.source.path}: {table.unit} {table.lines[-1]} was skipped as a total")
         table.keep(range(len(capacities)))

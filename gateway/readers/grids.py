@@ -17,7 +17,7 @@ Row = tuple[int, list[str]]  # the line that it starts on, and its cells
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _SAMPLE_CHARACTERS = 2**19
-_NOISE = "\ufeff\x1a\0"  # marks of joined files, DOS's end of file, padding
+_NOISE = "\ufeff\x1a"  # the marks of joined files, and DOS's end of file
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def text_grids(source: Source, stated_encoding: str | None) -> list[Grid]:
     grids = []
     for encoding in encodings:
         with source.text(encoding) as stream:
-            start = stream.read(_SAMPLE_CHARACTERS).lstrip(_NOISE)
+            start = stream.read(_SAMPLE_CHARACTERS).lstrip(_NOISE).replace("\0", "")
         for delimiter in _delimiters(start):
             name = _DELIMITERS.get(delimiter, repr(delimiter))
             grids.append(
@@ -92,7 +92,7 @@ def _lines(source: Source, stream: IO[str]) -> Iterator[str]:
             raise source.error(f"line {number} is longer than the limit of {MAX_LINE_CHARACTERS >> 20} MiB")
         if number > MAX_ROWS:
             raise source.error(f"has more than the limit of {MAX_ROWS:,} rows")
-        yield line.strip(_NOISE)
+        yield line.strip(_NOISE).replace("\0", "")
 
 
 def _swallowed_rows(cells: list[str], delimiter: str) -> bool:

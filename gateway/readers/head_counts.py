@@ -10,6 +10,7 @@ from gateway.readers.names import Column, normal_name
 from gateway.readers.numbers import is_missing
 from gateway.readers.places import Places
 from gateway.readers.report import ReadReport, counted
+from gateway.readers.table import HEAD_COUNT, Quantity
 from protocol.projection import Floats
 from protocol.text import quoted
 
@@ -35,14 +36,15 @@ class HeadCounts:
             report.uses.append("people: one for each place")
             return np.ones(len(places.table.lines))
         hint = "; name another column with --weight-column, or give --weight-column none"
-        values = np.array(places.table.numbers_within(column, 0, MAX_COUNT, counts=True, hint=hint), float)
+        values = np.array(places.table.quantities(column, HEAD_COUNT, hint), float)
         blank = np.flatnonzero(np.isnan(values))
         # Our own format's column has a default. In anybody else's, a blank is nobody.
         values[blank] = default = normal_name(column.name) == _OWN_COLUMN
         if len(blank):
+            where = report.where([places.table.lines[index] for index in blank[:10]])
             report.doubts.append(
                 f"column {column} is blank for {counted(len(blank), 'place')}, each counted as "
-                f"{'one person' if default else 'nobody'} ({report.where(np.take(places.table.lines, blank))})"
+                f"{'one person' if default else 'nobody'} ({where})"
             )
         if not values.any():
             raise places.table.source.error(f"column {column} adds up to nobody{hint}")
@@ -82,5 +84,5 @@ def min_rates_kbps(places: Places, report: ReadReport) -> Floats | None:
     if len(columns) > 1:
         raise places.table.source.error(f"columns {columns[0]} and {columns[1]} both give a rate; remove one")
     report.uses.append(f"least rate: column {columns[0]}")
-    values = places.table.numbers_within(columns[0], 0, MAX_COUNT, counts=True)
+    values = places.table.quantities(columns[0], Quantity(0, MAX_COUNT, True, "kbps|kbit/s"))
     return np.nan_to_num(np.array(values, float))

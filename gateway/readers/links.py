@@ -1,5 +1,7 @@
 """A table of links, each of which holds both ways."""
 
+import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 
 from gateway.readers import names
@@ -7,7 +9,7 @@ from gateway.readers.limits import MAX_COUNT
 from gateway.readers.numbers import DecimalMark
 from gateway.readers.records import read_names, read_records, read_required
 from gateway.readers.source import Warn, open_source, print_warning
-from gateway.readers.table import TableOptions
+from gateway.readers.table import Quantity, TableOptions
 from protocol.text import quoted
 
 _SCHEMA = {"a": [names.LINK_START], "b": [names.LINK_END], "capacity_mbps": [names.LINK_CAPACITY]}
@@ -26,7 +28,9 @@ def read_links(
         options = TableOptions(encoding, decimal, sheet)
         table, columns = read_records(source, _SCHEMA, list(_SCHEMA), options, warn)
     starts, ends = read_names(table, columns["a"]), read_names(table, columns["b"])
-    capacities_mbps = read_required(table, columns["capacity_mbps"], 0, MAX_COUNT, counts=False)
+    capacities_mbps = read_required(
+        table, columns["capacity_mbps"], Quantity(0, MAX_COUNT, unit="mbps|mbit/s")
+    )
     links: dict[frozenset[str], tuple[str, str, float]] = {}
     for line, a, b, capacity_mbps in zip(table.lines, starts, ends, capacities_mbps, strict=True):
         where = f"{path}: {table.unit} {line}"
@@ -39,4 +43,14 @@ def read_links(
                 f"{table.unit} {line}: the link between {quoted(a)} and {quoted(b)} is given twice, as "
                 f"{earlier[2]:g} and {capacity_mbps:g} Mbit/s; a row holds both ways, so keep one"
             )
+    _point_out_twins(path, dict.fromkeys(starts + ends), warn)
     return list(links.values())
+
+
+def _point_out_twins(path: Path, nodes: Iterable[str], warn: Warn) -> None:
+    """A node spelled in two ways splits the network unseen."""
+    first_spellings: dict[str, str] = {}
+    for node in nodes:
+        plain = unicodedata.normalize("NFKC", node).casefold().removesuffix(".0")
+        if (first := first_spellings.setdefault("".join(plain.split()), node)) != node:
+            warn(f"{path}: {quoted(first)} and {quoted(node)} are taken as different nodes")

@@ -101,8 +101,8 @@ PEOPLE = Names(
     "individuals users occupants personas población habitantes evacuados pessoas população moradores "
     "persone popolazione abitanti residenti sfollati personnes habitants personen personenzahl einwohner "
     "einwohnerzahl bevölkerung inwoners bevolking ludność osoby nüfus kişi penduduk jiwa dânsố население "
-    "населення человек люди жители πληθυσμός 人数 人數 人口 総人口 总人口 人口数 避難者数 避難者 避難人数 "
-    "인구 인구수 인원 السكان عددالسكان जनसंख्या ประชากร affected inneed",
+    "населення человек люди жители πληθυσμός 人数 人數 人口 総人口 总人口 人口数 避難者数 "
+    "避難者 避難人数 인구 인구수 인원 السكان عددالسكان जनसंख्या ประชากร affected inneed",
     "total tot totale number num no nr n nb of count est estimate estimated numero nombre de di anzahl "
     "jumlah liczba sayısı ind 人",
 )
@@ -126,6 +126,7 @@ TX_POWER = Names("txpower transmitpower", "dbm in")
 ENDURANCE = Names("endurance flighttime", "min mins minutes in")
 CONNECTION = Names("connection connectionstring", "mavlink")
 SYSID = Names("sysid systemid", "mav mavlink")
+AUTOPILOT = Names("autopilot")
 
 LINK_START = Names(
     "a from source src start u node1 origin von da de desde origen 始点 起点 от", "node id name"

@@ -12,20 +12,28 @@ from typing import Literal, NamedTuple
 
 DecimalMark = Literal["point", "comma"]
 
-_MISSING = frozenset(
-    ("", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "#n/a", "n.d.", "nd", "n/d", "s/d", "k.a.")
-    + ("null", "none", "unknown", "\\n", "不明")
-)
+_MISSING = re.compile(r"|[-–—?]+|#?n[./]?[ad]\.?|s/d|k\.a\.|null|none|unknown|\\n|不明", re.IGNORECASE)
 _SIGNS = str.maketrans(
-    {"−": "-", "–": "-", "’": " ", "'": " ", "٫": ".", "٬": " ", "\u200b": "", "\u200e": ""}
+    {
+        "−": "-",
+        "–": "-",
+        "’": " ",
+        "'": " ",
+        "٫": ".",
+        "٬": " ",
+        "\u200b": "",
+        "\u200e": "",
+        "²": "?",
+        "³": "?",
+    }
 )
-_TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def _written_with(decimal: str, group: str) -> re.Pattern[str]:
     # Groups of two before the last three are the Indian way: 12,34,567.
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group} ]\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})"
-    return re.compile(rf"[-+]?(?:{whole}(?:{decimal}\d*)?|{decimal}\d+)(?:[eE][-+]?\d+)?")
+    grouped = rf"(?:[1-9]\d{{0,2}}(?:[{group} ]\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})"
+    ungrouped = rf"(?:\d+(?:{decimal}\d*)?|{decimal}\d+)(?:[eE][-+]?\d+)?"
+    return re.compile(rf"[-+]?(?:{ungrouped}|{grouped}(?:{decimal}\d*)?)")
 
 
 _WITH_POINT, _WITH_COMMA = _written_with(r"\.", ","), _written_with(",", r"\.")
@@ -38,18 +46,25 @@ class TypedNumber(str):
 
 
 class Convention(NamedTuple):
-    mark: DecimalMark
-    basis: Literal["stated", "other columns", "comma-separated", "delimiter"]
+    """What is known of a file's decimal mark from outside the column that is being read."""
+
+    stated: DecimalMark | None  # by the user
+    shown: DecimalMark | None  # beyond doubt, by other columns
+    delimiter: str
+
+    @property
+    def mark(self) -> DecimalMark:
+        return self.stated or self.shown or ("comma" if self.delimiter == ";" else "point")
 
 
-class NumberError(ValueError):
-    def __init__(self, index: int, cause: str) -> None:
-        super().__init__(cause)
-        self.index = index
+class Doubt(NamedTuple):
+    at: int
+    readings: str
+    settled: bool  # well enough to go on, with a warning
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().casefold() in _MISSING
+    return bool(_MISSING.fullmatch(cell.strip()))
 
 
 def decimal_mark(cells: Iterable[str]) -> DecimalMark | None:
@@ -63,10 +78,12 @@ def decimal_mark(cells: Iterable[str]) -> DecimalMark | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def parse_numbers(cells: Sequence[str], convention: Convention, *, counts: bool) -> list[float | None]:
+def parse_numbers(
+    cells: Sequence[str], convention: Convention, *, counts: bool
+) -> tuple[list[float | None], Doubt | None]:
     """None for a blank, NaN for what is not a number. `counts` says that whole numbers are expected."""
     values: list[float | None] = []
-    mark: DecimalMark | None = None
+    two_ways = []
     for index, cell in enumerate(cells):
         if cell.isdecimal() or isinstance(cell, TypedNumber):
             values.append(float(cell))
@@ -74,18 +91,23 @@ def parse_numbers(cells: Sequence[str], convention: Convention, *, counts: bool)
             values.append(None)
         else:
             point, comma = _readings(_tidy(cell))
+            values.append(point if point is not None else comma if comma is not None else math.nan)
             if point is not None and comma is not None and point != comma:
-                mark = mark or _settle(cells, index, convention, counts)
-                values.append(point if mark == "point" else comma)
-            else:
-                values.append(point if point is not None else comma if comma is not None else math.nan)
-    return values
+                two_ways.append(index)
+    if not two_ways:
+        return values, None
+    mark = convention.stated or decimal_mark(cells)
+    doubt = None if mark else _doubt(cells, two_ways, convention, counts)
+    if (mark or convention.mark) == "comma":
+        for index in two_ways:
+            values[index] = _readings(_tidy(cells[index]))[1]
+    return values, doubt
 
 
 def _tidy(cell: str) -> str:
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell) if "²" not in cell and "³" not in cell else cell
-    return cell.translate(_SIGNS).strip()
+    if cell.isascii():
+        return cell.replace("'", " ").strip()
+    return unicodedata.normalize("NFKC", cell.translate(_SIGNS)).strip()
 
 
 def _readings(text: str) -> tuple[float | None, float | None]:
@@ -97,24 +119,22 @@ def _readings(text: str) -> tuple[float | None, float | None]:
     )
 
 
-def _settle(cells: Sequence[str], index: int, convention: Convention, counts: bool) -> DecimalMark:
-    if convention.basis == "stated":
-        return convention.mark
-    if own := decimal_mark(cells):
-        return own
-    text = _tidy(cells[index])
-    as_fraction = ("," in text) == (convention.mark == "comma")
-    doubtful = [cell for cell in map(_tidy, cells) if _TWO_WAYS.fullmatch(cell)]
+def _doubt(cells: Sequence[str], two_ways: list[int], convention: Convention, counts: bool) -> Doubt | None:
+    """Whether the file's convention may be wrong for a column that does not show its own."""
+    texts = [_tidy(cells[index]) for index in two_ways]
+    point, comma = _readings(texts[0])
+    doubt = Doubt(two_ways[0], f"{point:g} (--decimal point) or {comma:g} (--decimal comma)", False)
+    if len({text[-4] for text in texts}) > 1:
+        return doubt
+    as_fraction = (texts[0][-4] == ",") == (convention.mark == "comma")
+    if not counts:
+        return None if as_fraction or convention.shown else doubt
     beside_whole_numbers = any(cell.strip().isdecimal() and len(cell.strip()) > 1 for cell in cells)
-    padded = all(cell.endswith("000") for cell in doubtful) and not beside_whole_numbers
-    if counts and as_fraction:
-        # 1.234 beside 250 is more likely a thousand people than one, whatever the other columns use.
-        sure = convention.basis != "delimiter" and not beside_whole_numbers
-    elif counts:
-        sure = convention.basis != "delimiter" or not padded
-    else:
-        sure = as_fraction or convention.basis == "other columns"
-    if sure and len({cell[-4] for cell in doubtful}) == 1:
-        return convention.mark
-    point, comma = _readings(text)
-    raise NumberError(index, f"could be {point:g} (--decimal point) or {comma:g} (--decimal comma)")
+    evident = convention.shown is not None or convention.delimiter == ","
+    if not as_fraction:
+        padded = all(text.endswith("000") for text in texts) and not beside_whole_numbers
+        return doubt if padded and not evident else None
+    if evident and not beside_whole_numbers:
+        return None
+    # 1.234 beside 250 may well be a thousand people. Our own format, with commas, is taken at its word.
+    return doubt._replace(settled=convention.delimiter == "," and convention.mark == "point")

@@ -42,6 +42,7 @@ def read_people(
         places = _places(source, TableOptions(encoding, decimal, sheet), columns, counts.wants, report)
     if crs is None:
         system = parse_crs(places.crs, f"{path}: crs")
+    _drop_total(places, report)
     lon_deg, lat_deg = locate(places, system, report)
     kept = _usable(places, lat_deg, lon_deg, report)
     lat_deg, lon_deg = lat_deg[kept], lon_deg[kept]
@@ -54,10 +55,10 @@ def read_people(
             raise source.error("no place lies inside the area that --within gives")
         report.uses.append(f"area: {len(in_area) - len(lat_deg):,} outside --within were left out")
     if not kept.all():
-        places.table.keep(np.flatnonzero(kept).tolist())
-        places.siblings = places.siblings[kept]
+        places.keep(kept)
     people = People(lat_deg, lon_deg, counts.weights(places, report), min_rates_kbps(places, report))
     report.places, report.people, report.extent = len(people), people.total, extent_of(lat_deg, lon_deg)
+    report.doubts += places.table.doubts.values()
     point_out_strays(lat_deg, lon_deg, places.table.lines, report)
     point_out_swapped_bases(lat_deg, lon_deg, bases, report)
     return people, report
@@ -72,6 +73,17 @@ def _places(
     if columns.lat is not None or columns.lon is not None:
         report.doubts.append("--lat-column and --lon-column are for tables, and were not used")
     return (geojson_places if kind == "json" else markup_places)(source, options, wanted, report)
+
+
+def _drop_total(places: Places, report: ReadReport) -> None:
+    """A spreadsheet's row of totals adds up the coordinates too."""
+    if len(places.x) < 3 or report.unit not in ("line", "row"):
+        return
+    last, sums = [places.x[-1], places.y[-1]], [places.x[:-1].sum(), places.y[:-1].sum()]
+    # Near 0,0 a real place could equal the sum by chance.
+    if np.abs(last).max() > 5 and np.allclose(last, sums, rtol=1e-5, atol=0):
+        report.skip("a total of the rows above", places.table.lines[-1:])
+        places.keep(np.arange(len(places.x)) < len(places.x) - 1)
 
 
 def _usable(places: Places, lat_deg: Floats, lon_deg: Floats, report: ReadReport) -> Mask:

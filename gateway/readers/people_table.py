@@ -77,10 +77,9 @@ def table_places(
     report.form, report.unit = found.grid.description, table.unit
     report.skip("more cells than the header has, so values may have shifted", table.overlong_lines)
     if chosen.lat and chosen.lon:
-        lat_from, lon_from = (" + ".join(map(str, parts[column])) for column in coordinates)
-        report.uses.append(
-            f"positions: latitude or northing in column {lat_from}, longitude or easting in {lon_from}"
-        )
+        north, east = (" + ".join(map(str, parts[column])) for column in coordinates)
+        axes = ("northing", "easting") if request.projected else ("latitude", "longitude")
+        report.uses.append(f"positions: {axes[0]} in column {north}, {axes[1]} in column {east}")
         places = _two_column_places(table, header, [parts[chosen.lat], parts[chosen.lon]], request, report)
         places.xy_named = chosen.kind == "xy"
     else:
@@ -209,5 +208,5 @@ def _check_order_is_known(table: Table, column: Column, example: str, request: C
     if request.projected or (from_a_program and max(map(abs, point)) <= 90):
         raise table.source.error(
             f"column {column}: {quoted(example)} does not say which coordinate comes first; give "
-            f"--lat-column {column} for latitude or northing first, or --lon-column {column} for the other way"
+            f"--lat-column {column} if latitude or northing does, else --lon-column {column}"
         )

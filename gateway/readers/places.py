@@ -7,6 +7,7 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gateway.readers.limits import MAX_COLUMNS, MAX_ROWS
 from gateway.readers.names import Column
@@ -31,6 +32,10 @@ class Places:
     siblings: Floats  # how many places share the row's people: more than 1 for a MultiPoint
     crs: str | None = None  # what the file itself declares
     xy_named: bool = False  # the columns are called X and Y, and some grids point X north
+
+    def keep(self, kept: NDArray[np.bool_]) -> None:
+        self.x, self.y, self.siblings = self.x[kept], self.y[kept], self.siblings[kept]
+        self.table.keep(np.flatnonzero(kept).tolist())
 
 
 class FeatureCollector:
@@ -58,10 +63,7 @@ class FeatureCollector:
             self._numbers.append(number)
 
     def places(self, decimal: DecimalMark | None, crs: str | None = None) -> Places:
-        if decimal:
-            convention = Convention(decimal, "stated")
-        else:
-            convention = Convention(decimal_mark(chain(*self._cells.values())) or "point", "other columns")
+        convention = Convention(decimal, decimal_mark(chain(*self._cells.values())) or "point", "")
         table = Table(self._source, self._report.unit, convention, self._cells, self._numbers)
         x, y = np.array(self._xy).reshape(-1, 2).T
         return Places(

@@ -6,12 +6,22 @@ from collections.abc import Mapping, Sequence
 
 from gateway.readers.names import Column, Names
 from gateway.readers.source import Source, Warn
-from gateway.readers.table import Header, Table, TableOptions, find_header, overlong_error, read_columns
+from gateway.readers.table import (
+    Header,
+    Quantity,
+    Table,
+    TableOptions,
+    find_header,
+    overlong_error,
+    read_columns,
+)
 from protocol.text import quoted
 
 Schema = Mapping[str, Sequence[Names]]  # for each field, its names from the surest to the least sure
 
 _MAX_NAME_CHARACTERS = 200
+_REMARK = re.compile(r"^#|^//|^```|: |\s.*\s")
+_UNIT = re.compile(r"[\[(]?(|-|m|dbm|min|mbps|mbit/s|people|persons|users)[\])]?", re.IGNORECASE)
 _ESCAPED_FORMULA = re.compile(r"'(?=\s*[=+\-@])")
 
 
@@ -57,14 +67,15 @@ def _candidates(header: Header, field: str, schema: Schema) -> list[Column]:
 
 
 def _drop_remarks(table: Table, required: Sequence[Column], warn: Warn) -> None:
-    """Leaves out comments, and notes below the table: a sentence alone on its row."""
+    """Leaves out comments, a row of units, and notes around the table: a sentence alone on its row."""
     kept = []
     for index, cells in enumerate(zip(*(table.cells[column] for column in required), strict=True)):
         filled = [cell.strip() for cell in cells if cell.strip()]
-        if len(filled) > 1 or (filled and not re.search(r"^#|: |\s.*\s", filled[0])):
-            kept.append(index)
-        else:
+        units = index == 0 and all(_UNIT.fullmatch(cells[0].strip()) for cells in table.cells.values())
+        if units or not filled or (len(filled) == 1 and _REMARK.search(filled[0])):
             warn(f"{table.source.path}: {table.unit} {table.lines[index]} was skipped as a remark")
+        else:
+            kept.append(index)
     if not kept:
         raise table.source.error("has a header but no rows")
     table.keep(kept)
@@ -91,8 +102,8 @@ def name_fault(name: str) -> str | None:
     return None
 
 
-def read_required(table: Table, column: Column, least: float, most: float, *, counts: bool) -> list[float]:
-    values = table.numbers_within(column, least, most, counts=counts)
+def read_required(table: Table, column: Column, quantity: Quantity) -> list[float]:
+    values = table.quantities(column, quantity)
     if None in values:
         raise table.error(values.index(None), column, "is not a number; every row needs one")
     return [value for value in values if value is not None]

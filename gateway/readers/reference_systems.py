@@ -64,8 +64,9 @@ def locate(places: Places, crs: CRS | None, report: ReadReport) -> tuple[Floats,
     elif as_given < 0.5:
         index = int(np.flatnonzero(~in_range(x, y))[0])
         raise places.table.source.error(
-            f"{report.unit} {places.table.lines[index]}: latitude {y[index]:.10g} and longitude {x[index]:.10g} "
-            "are out of range for degrees; if they are projected metres, name their system with --crs EPSG:N"
+            f"{report.unit} {places.table.lines[index]}: latitude {y[index]:.10g} and longitude "
+            f"{x[index]:.10g} are out of range for degrees; if they are projected metres, name their "
+            "coordinate system with --crs EPSG:N"
         )
     if crs is not None:
         report.uses.append(f"converted from {quoted(crs.name)}")

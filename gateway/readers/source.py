@@ -59,7 +59,7 @@ class Source:
             raise self.error("is empty")
         if len(_CONTROL_CHARACTER.findall(text.rstrip("\0"))) > len(text) / 50:
             raise self.error("holds binary data, not text")
-        if _JSON_START.match(text):
+        if _JSON_START.match(text) or (self.path.suffix.lower().endswith("json") and "{" in text[:200]):
             return "json"
         return "xml" if _XML_START.match(text) else "table"
 

@@ -66,7 +66,7 @@ def point_out_strays(lat_deg: Floats, lon_deg: Floats, lines: Sequence[int], rep
     far = far[np.argsort(-away_km[far], kind="stable")]
     report.doubts.append(
         f"{counted(len(far), 'far outlier')}, up to {away_km.max():,.0f} km from the middle of the others "
-        f"({report.where(np.take(lines, far))}); they are kept, and --within main leaves them out"
+        f"({report.where(np.take(lines, far).tolist())}); they are kept, and --within main leaves them out"
     )
     lat, lon = lat_deg[far], lon_deg[far]
     slips = {
@@ -76,9 +76,8 @@ def point_out_strays(lat_deg: Floats, lon_deg: Floats, lines: Sequence[int], rep
     for slip, mendings in slips.items():
         mended = np.any([_distances_km(*each, centre) <= radius_km for each in mendings], axis=0)
         if mended.any():
-            report.doubts.append(
-                f"{mended.sum():,} of the outliers may have {slip} ({report.where(np.take(lines, far[mended]))})"
-            )
+            where = report.where(np.take(lines, far[mended]).tolist())
+            report.doubts.append(f"{mended.sum():,} of the outliers may have {slip} ({where})")
 
 
 def point_out_swapped_bases(

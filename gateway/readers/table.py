@@ -10,9 +10,9 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from gateway.readers.grids import Grid, Row, text_grids
-from gateway.readers.limits import MAX_KEPT_CHARACTERS, MAX_ROWS
+from gateway.readers.limits import MAX_COUNT, MAX_KEPT_CHARACTERS
 from gateway.readers.names import Column, normal_name
-from gateway.readers.numbers import Convention, DecimalMark, NumberError, decimal_mark, parse_numbers
+from gateway.readers.numbers import Convention, DecimalMark, decimal_mark, parse_numbers
 from gateway.readers.source import Source
 from protocol.errors import InputError
 from protocol.text import quoted
@@ -20,6 +20,16 @@ from protocol.text import quoted
 _HEADER_SEARCH_ROWS = 50
 _SAMPLE_ROWS = 200
 _HXL_TAG = re.compile(r"\s*#[a-z]\w*(\s*\+\s*\w+)*\s*", re.IGNORECASE)
+
+
+class Quantity(NamedTuple):
+    least: float
+    most: float
+    counts: bool = False  # whole numbers are the rule, so that 1,200 is more likely 1200
+    unit: str = ""
+
+
+HEAD_COUNT = Quantity(0, MAX_COUNT, True, "people|persons|users|pax|人|名")
 
 
 @dataclass(frozen=True)
@@ -70,22 +80,32 @@ class Table:
     cells: dict[Column, list[str]]
     lines: Sequence[int]
     overlong_lines: list[int] = field(default_factory=list)  # left out: their cells may have shifted
+    doubts: dict[Column, str] = field(default_factory=dict)
 
     def error(self, index: int, column: Column, cause: str) -> InputError:
+        return self.source.error(self._about(index, column, cause))
+
+    def _about(self, index: int, column: Column, remark: str) -> str:
         cell = quoted(self.cells[column][index].strip())
-        return self.source.error(f"{self.unit} {self.lines[index]}, column {column}: {cell} {cause}")
+        return f"{self.unit} {self.lines[index]}, column {column}: {cell} {remark}"
 
-    def numbers(self, column: Column, *, counts: bool = False) -> list[float | None]:
-        """None for a blank, NaN for what is not a number."""
-        try:
-            return parse_numbers(self.cells[column], self.convention, counts=counts)
-        except NumberError as error:
-            raise self.error(error.index, column, str(error)) from error
+    def numbers(self, column: Column, *, counts: bool = False, unit: str = "") -> list[float | None]:
+        """None for a blank, NaN for what is not a number. `unit` is a pattern that may follow each number."""
+        cells = self.cells[column]
+        suffix = re.compile(rf"(?<=\d)\s?(?:{unit})\s?$", re.IGNORECASE | re.MULTILINE)
+        if unit and suffix.search("\n".join(cells)):
+            cells = [suffix.sub("", cell) if suffix.search(cell) else cell for cell in cells]
+        values, doubt = parse_numbers(cells, self.convention, counts=counts)
+        if doubt and not doubt.settled:
+            raise self.error(doubt.at, column, f"could be {doubt.readings}")
+        if doubt:
+            self.doubts[column] = self._about(doubt.at, column, f"was read as the first of {doubt.readings}")
+        return values
 
-    def numbers_within(
-        self, column: Column, least: float, most: float, *, counts: bool = False, hint: str = ""
-    ) -> list[float | None]:
-        values = self.numbers(column, counts=counts)
+    def quantities(self, column: Column, quantity: Quantity, hint: str = "") -> list[float | None]:
+        """None for a blank. Anything else must be a number in range."""
+        least, most, counts, unit = quantity
+        values = self.numbers(column, counts=counts, unit=unit)
         for index, value in enumerate(values):
             if value is not None and not least <= value <= most:
                 cause = "a number" if math.isnan(value) else f"between {least:g} and {most:,.0f}"
@@ -170,8 +190,6 @@ def read_columns(source: Source, found: Found, columns: Sequence[Column], option
     kept: list[str] = []
     lines, overlong, characters = array("q"), [], 0
     for line, cells in grid.rows():
-        if line > MAX_ROWS:
-            raise source.error(f"has more than the limit of {MAX_ROWS:,} rows")
         if line <= header.line or not "".join(cells).strip() or cells == names:
             continue
         if len(cells) < width:
@@ -187,7 +205,10 @@ def read_columns(source: Source, found: Found, columns: Sequence[Column], option
         lines.append(line)
     by_column = {column: kept[at::stride] for at, column in enumerate(columns)}
     unit = "line" if grid.delimiter else "row"
-    table = Table(source, unit, _convention(grid, by_column, options), by_column, lines, overlong)
+    shown = decimal_mark(cell for cells in by_column.values() for cell in cells[:_SAMPLE_ROWS])
+    table = Table(
+        source, unit, Convention(options.decimal, shown, grid.delimiter), by_column, lines, overlong
+    )
     if len(overlong) > len(lines):
         raise overlong_error(table)
     if not lines:
@@ -200,13 +221,3 @@ def overlong_error(table: Table) -> InputError:
         f"line {table.overlong_lines[0]} has more cells than the header; "
         "a value that holds the delimiter, such as a decimal comma, needs quotes"
     )
-
-
-def _convention(grid: Grid, cells: dict[Column, list[str]], options: TableOptions) -> Convention:
-    if options.decimal:
-        return Convention(options.decimal, "stated")
-    if mark := decimal_mark(cell for column in cells.values() for cell in column[:_SAMPLE_ROWS]):
-        return Convention(mark, "other columns")
-    if grid.delimiter == ",":
-        return Convention("point", "comma-separated")
-    return Convention("comma" if grid.delimiter == ";" else "point", "delimiter")
