@@ -84,7 +84,7 @@ def _scan(data: bytes) -> tuple[list[bytes], bytes]:
     size = len(data)
     at, unfinished_at = 0, size
     while at < size:
-        end = _frame_end(data, at)
+        end = frame_end(data, at)
         if end > size:
             unfinished_at = min(unfinished_at, at)
         # A marker in junk must not hold up the frames behind it, but only MAVLink 2's
@@ -100,7 +100,7 @@ def _scan(data: bytes) -> tuple[list[bytes], bytes]:
     return frames, data[unfinished_at:]
 
 
-def _frame_end(data: bytes, at: int) -> int:
+def frame_end(data: bytes, at: int) -> int:
     """Where a frame that starts at `at` ends, perhaps beyond the data; 0 if none can start there."""
     marker = data[at]
     if marker != MARKER_V2 and marker != MARKER_V1:

@@ -112,7 +112,7 @@ async def _running(
         await _await_start(list(real.values()))
         for uav_id, started in real.items():
             if ports := started.exposed_ports():
-                report(f"Warning: the autopilot of {uav_id} listens on every interface: {', '.join(ports)}")
+                report(f"Warning: the autopilot of {uav_id} listens beyond loopback, on {', '.join(ports)}")
         steppers = [asyncio.create_task(_step_builtin(builtin, clock, speedup))] if builtin else []
         steppers += [asyncio.create_task(_step_real(real.values()))] if real else []
         async with _failing_with(steppers):
