@@ -100,7 +100,7 @@ class Solve(Struct, frozen=True, tag=True):
     reason: Literal["fleet", "people"]  # "people": only if the people have changed
     candidates: tuple[Candidate, ...]
     posts: tuple[Post, ...]
-    avoid: tuple[Position, ...]  # drones that hover out of our control
+    avoid: tuple[tuple[Position, Position], ...]  # lines on which drones out of our control may be
 
 
 class PostsChanged(Struct, frozen=True, tag=True):

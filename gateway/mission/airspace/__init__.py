@@ -1,0 +1,1 @@
+"""Where drones may fly, and who may fly there now. Points are (east, north, above sea level) in metres."""

@@ -1,0 +1,111 @@
+"""New stations for the UAVs that are left, or for people who have moved. Runs in the solver's process."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import shapely
+from scipy.optimize import linear_sum_assignment
+from shapely.geometry.base import BaseGeometry
+
+from gateway.mission.events import Solve, Solved
+from gateway.mission.setup import post_of, stations_of
+from gateway.mission.status import Post
+from gateway.model import PlanRequest, Station, Uav
+from gateway.placement import plan
+from gateway.placement.assignment import assign
+from gateway.placement.reach import station_at
+from gateway.placement.verify import plan_from_stations
+from protocol.errors import HovermeshError
+from protocol.geodesy import Position, ground_distance_m, offset
+
+_TIME_LIMIT_S = 4.0  # new waypoints are due within 15 s of a loss
+_KEEP_OFF_M = 20.0
+
+
+def replan(request: PlanRequest, uavs: Mapping[str, Uav], asked: Solve) -> tuple[Solved, float | None]:
+    """The answer, and the bound on what these UAVs can serve."""
+    present = stations_of(asked.posts, request, uavs)
+    keep_out = (*request.no_fly.keep_out, *(_strip(start, end) for start, end in asked.avoid))
+    for_fleet = replace(
+        request,
+        fleet=tuple(uavs[candidate.uav_id] for candidate in asked.candidates),
+        no_fly=replace(request.no_fly, keep_out=keep_out),
+        # After a loss, serving people comes before surviving the next one.
+        survive=request.survive if asked.reason == "people" else 0,
+        method=PlanRequest.method,
+        time_limit_s=min(request.time_limit_s, _TIME_LIMIT_S),
+        start=present,
+    )
+    try:
+        new = plan(for_fleet)
+    except HovermeshError as error:
+        return Solved(asked.number, remark=str(error)), None
+    whereabouts = {candidate.uav_id: candidate.position for candidate in asked.candidates}
+    posts = least_flying(new.stations, whereabouts, request, uavs)
+    return Solved(asked.number, posts, float(new.served), served_through_base(present, request)), new.bound
+
+
+def served_through_base(stations: Sequence[Station], request: PlanRequest) -> float:
+    """What the best connected group of stations serves. Where there are bases, it must reach one."""
+    if not stations:
+        return 0.0
+    network = nx.Graph(list(plan_from_stations(stations, request, bound=math.inf).links))
+    network.add_nodes_from(station.uav_id for station in stations)
+    groups = ([s for s in stations if s.uav_id in group] for group in nx.connected_components(network))
+    linked = (group for group in groups if not request.bases or _reaches_a_base(group, request.bases))
+    return max((assign(request.people, group, request.channel).served for group in linked), default=0.0)
+
+
+def least_flying(
+    stations: Sequence[Station],
+    whereabouts: Mapping[str, Position],
+    request: PlanRequest,
+    uavs: Mapping[str, Uav],
+) -> tuple[Post, ...]:
+    """Any UAV that can do a station's work may take it; the total distance flown is the least."""
+    uav_ids = list(whereabouts)
+    distances_m = np.array(
+        [
+            [
+                ground_distance_m(whereabouts[uav_id], station.position)
+                if uav_id == station.uav_id
+                or _can_hold(station_at(request, uavs[uav_id], station.position), station)
+                else math.inf
+                for uav_id in uav_ids
+            ]
+            for station in stations
+        ]
+    )
+    rows, columns = linear_sum_assignment(distances_m)
+    return tuple(
+        post_of(replace(stations[row], uav_id=uav_ids[column]))
+        for row, column in zip(rows, columns, strict=True)
+    )
+
+
+def _can_hold(offered: Station, needed: Station) -> bool:
+    return (
+        offered.coverage_radius_m >= needed.coverage_radius_m
+        and offered.link_range_m >= needed.link_range_m
+        and offered.tx_power_dbm == needed.tx_power_dbm
+        and (offered.capacity is None or offered.capacity >= needed.served)
+    )
+
+
+def _reaches_a_base(stations: Sequence[Station], bases: Sequence[Position]) -> bool:
+    return any(ground_distance_m(s.position, base) <= s.coverage_radius_m for s in stations for base in bases)
+
+
+def _strip(start: Position, end: Position) -> BaseGeometry:
+    angles = np.linspace(0, 2 * math.pi, 12, endpoint=False)
+    rim = [
+        offset(at, _KEEP_OFF_M * math.cos(a), _KEEP_OFF_M * math.sin(a))
+        for at in (start, end)
+        for a in angles
+    ]
+    lon_deg = np.unwrap([point.lon_deg for point in rim], period=360)
+    lon_deg += 360 * (lon_deg.min() < -180)
+    return shapely.multipoints(np.column_stack([lon_deg, [point.lat_deg for point in rim]])).convex_hull

@@ -1,0 +1,49 @@
+"""The file from which a restarted gateway picks a mission up."""
+
+import tempfile
+import time
+from collections.abc import Collection
+from pathlib import Path
+
+import msgspec
+
+from gateway.mission.events import Memory
+from protocol.errors import InputError
+from protocol.files import replacing
+
+_VERSION = 1
+# No battery lasts this long: a drone that is in the air by then is on someone else's flight.
+_LIFE_S = 6 * 3600
+
+
+def read_memory(path: Path, uav_ids: Collection[str]) -> Memory | None:
+    """None unless the file tells of a recent mission of these UAVs."""
+    try:
+        if not path.exists():
+            return None
+        memory, age_s = (
+            msgspec.json.decode(path.read_bytes(), type=Memory),
+            time.time() - path.stat().st_mtime,
+        )
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the mission's state: {error.strerror}") from error
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path}: not a mission's state file: {error}") from error
+    if memory.version != _VERSION:
+        raise InputError(f"{path}: a state file of version {memory.version}; this release reads {_VERSION}")
+    named = [*(uav.id for uav in memory.uavs), *(post.uav_id for post in memory.posts)]
+    return memory if age_s < _LIFE_S and all(uav_id in uav_ids for uav_id in named) else None
+
+
+def write_memory(path: Path, memory: Memory) -> None:
+    with replacing(path) as stream:
+        stream.write(msgspec.json.encode(memory))
+
+
+def check_writable(path: Path) -> None:
+    """Before anything is armed."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the mission's state: {error.strerror}") from error

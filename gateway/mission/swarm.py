@@ -1,0 +1,141 @@
+"""The UAVs of a mission that is under way, stepped together."""
+
+import math
+from collections.abc import Sequence
+
+from gateway.mission.airspace.geometry import SEPARATION_M
+from gateway.mission.dispatch import Dispatcher, Goal
+from gateway.mission.options import MissionOptions
+from gateway.mission.sortie import Say, Sortie
+from gateway.mission.staffing import Staffing
+from gateway.mission.status import UavPhase
+from gateway.mission.trips import time_home_s
+
+_SILENT_GRACE_S = 30.0
+_OWN_LANDING_S = 600.0
+_PHASES: dict[str, UavPhase] = {
+    "parked": "on pad",
+    "arming": "taking off",
+    "lifting": "taking off",
+    "settling": "holding",
+    "landing": "landing",
+    "landed": "landed",
+    "released": "released",
+    "down": "down",
+    "grounded": "grounded",
+}
+
+
+class Swarm:
+    def __init__(
+        self,
+        sorties: Sequence[Sortie],
+        staffing: Staffing,
+        dispatcher: Dispatcher,
+        options: MissionOptions,
+        altitude_m: float,
+        say: Say,
+    ) -> None:
+        self.sorties, self.staffing = sorties, staffing
+        self.returning = False
+        self.min_separation_m: float | None = None
+        self._dispatcher, self._options, self._altitude_m, self._say = dispatcher, options, altitude_m, say
+        self._on_station: list[Sortie] = []
+        self._too_close: list[tuple[Sortie, Sortie]] = []
+
+    def step(self, now_s: float) -> None:
+        for sortie in self.sorties:
+            sortie.watch(now_s)
+            self._watch_battery(sortie, now_s)
+        if not self.returning:
+            self.staffing.review(self._dispatcher.is_beside_goal, now_s)
+        goals = {sortie: self._goal(sortie) for sortie in self.sorties}
+        self._dispatcher.step(goals, now_s)
+        for sortie in self.sorties:
+            sortie.fly(now_s)
+        self._note_arrivals()
+        self._measure_separation(now_s)
+
+    @property
+    def deployed(self) -> bool:
+        """Whether every station is held."""
+        return not self.staffing.undecided and 0 < len(self.staffing.posts) <= len(self._on_station)
+
+    def is_accounted_for(self, now_s: float) -> bool:
+        """Whether there is nothing left to fly, or to wait for."""
+        if not self.returning and (self.staffing.posts or self.staffing.undecided):
+            return False
+        return not any(_is_awaited(sortie, now_s) for sortie in self.sorties)
+
+    def phase_of(self, sortie: Sortie) -> UavPhase:
+        if sortie.silent and sortie.stage != "landed":
+            return "silent"
+        if sortie.stage != "flying":
+            return _PHASES[sortie.stage]
+        if sortie in self._on_station:
+            return "on station"
+        goal = self._goal(sortie)
+        return "holding" if goal is None else "returning" if goal.lands else "outbound"
+
+    def _goal(self, sortie: Sortie) -> Goal | None:
+        urgent = sortie.low_on_battery
+        if sortie.held and not urgent:
+            return None
+        if not (self.returning or sortie.recalled):
+            if (post := self.staffing.post_of(sortie)) is not None:
+                return Goal(self.staffing.point_of(sortie, post), post.altitude_m)
+            if self.staffing.undecided:
+                return None
+        return Goal(sortie.pad, self._altitude_m, lands=True, urgent=urgent)
+
+    def _watch_battery(self, sortie: Sortie, now_s: float) -> None:
+        if sortie.stage != "flying" or sortie.silent or sortie.low_on_battery:
+            return
+        left_s = sortie.battery.time_left_s(self._options.reserve_percent, now_s)
+        if left_s is not None and left_s <= time_home_s(sortie, sortie.lane.seen_at):
+            sortie.low_on_battery = True
+            if sortie.held or not (sortie.recalled or self.returning):
+                sortie.cause = f"its battery is down to {sortie.battery.percent(now_s):.0f}%"
+                self._say("warning", sortie.id, f"returns: {sortie.cause}")
+            sortie.recalled = True
+
+    def _note_arrivals(self) -> None:
+        before, self._on_station = self._on_station, []
+        for sortie in self.sorties:
+            post = self.staffing.posts.get(sortie.id)
+            if post is None or self.returning or not sortie.in_hand:
+                continue
+            if self._dispatcher.holds(sortie, self.staffing.point_of(sortie, post)):
+                self._on_station.append(sortie)
+                sortie.ever_on_station = True
+                if sortie not in before:
+                    self._say("info", sortie.id, "is on station")
+
+    def _measure_separation(self, now_s: float) -> None:
+        """Between drones that are heard now. A sweep from west to east skips the pairs that are far apart."""
+        heard = [sortie for sortie in self.sorties if sortie.vehicle.has_fresh_position(now_s)]
+        heard.sort(key=lambda sortie: sortie.lane.seen_at)
+        least_m = math.inf if self.min_separation_m is None else self.min_separation_m
+        too_close = []
+        for number, a in enumerate(heard):
+            for b in heard[number + 1 :]:
+                if b.lane.seen_at[0] - a.lane.seen_at[0] >= max(least_m, SEPARATION_M):
+                    break
+                apart_m = math.dist(a.lane.seen_at, b.lane.seen_at)
+                self.min_separation_m = least_m = min(least_m, apart_m)
+                if apart_m < SEPARATION_M:
+                    too_close += [(a, b), (b, a)]
+                    if (a, b) not in self._too_close:
+                        self._say("fault", a.id, f"is only {apart_m:.1f} m from {b.id}")
+        self._too_close = too_close
+
+
+def _is_awaited(sortie: Sortie, now_s: float) -> bool:
+    if sortie.silent_since_s is not None:
+        return sortie.stage != "parked" and now_s - sortie.silent_since_s < _SILENT_GRACE_S
+    if sortie.stage == "released":
+        coming_down = sortie.vehicle.activity in ("returning", "landing")
+        return coming_down and now_s - sortie.stage_since_s < _OWN_LANDING_S
+    if sortie.stage == "parked":
+        return bool(sortie.lane.waypoints)
+    return sortie.in_hand
