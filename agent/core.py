@@ -17,6 +17,7 @@ from protocol.core import Tick
 from protocol.errors import InputError
 from protocol.messages import (
     MAX_NAME_CHARACTERS,
+    MAX_PACKET_BYTES,
     MAX_SECONDS,
     Beacon,
     Data,
@@ -38,7 +39,7 @@ def _check(settings: AgentSettings) -> None:
         "the session must fit in 64 bits": 0 <= settings.session < 2**64,
         "the beacon period must be 1 ms or more": 1e-3 <= settings.beacon_period_s <= MAX_SECONDS / 10,
         f"the deadline must be above 0 and at most {MAX_SECONDS:g} s": 0 < settings.deadline_s <= MAX_SECONDS,
-        "the packet size must be 1 byte to 1 TiB": 1 <= settings.packet_bytes <= 2**40,
+        "the packet size must be 1 byte to 1 TiB": 1 <= settings.packet_bytes <= MAX_PACKET_BYTES,
         f"epsilon must be from {SMALLEST_EPSILON} to 1": SMALLEST_EPSILON <= settings.epsilon <= 1,
     }
     for rule, holds in rules.items():
@@ -106,10 +107,10 @@ class AgentCore:
             self._outbox.queued_bytes + self._relay.queued_bytes + self._inbox.queued_bytes,
         )
 
-    def route_to(self, root: str, demand: Demand) -> Route | None:
-        """The route that the labels give for any deadline and packet size. No side effects."""
+    def route_to(self, root: str, demand: Demand | None = None) -> Route | None:
+        """The route that the labels give, for the node's own demand or any other. No side effects."""
         table = self._router.tables.get(root)
-        return table.peek(demand) if table else None
+        return table.peek(demand or self._router.default_demand) if table else None
 
     def unrest(self) -> int:
         """A count that stands still once this node's labels have settled."""

@@ -16,6 +16,7 @@ MAX_NAME_CHARACTERS = 128
 MAX_FRAGMENT_BYTES = 64 * 1024
 MAX_FRAGMENTS = 16384
 MAX_HOPS = 4096
+MAX_PACKET_BYTES = 2**40
 MAX_BPS = 10**15
 MAX_SECONDS = 1e7
 MAX_CALLS = 16
@@ -27,7 +28,7 @@ Text = Annotated[str, Meta(max_length=MAX_NAME_CHARACTERS)]
 Count = Annotated[int, Meta(ge=0)]
 Seconds = Annotated[float, Meta(ge=0, le=MAX_SECONDS)]
 Duration = Annotated[float, Meta(gt=0, le=MAX_SECONDS)]
-PacketBytes = Annotated[int, Meta(ge=1, le=2**40)]
+PacketBytes = Annotated[int, Meta(ge=1, le=MAX_PACKET_BYTES)]
 Nodes = Annotated[tuple[Name, ...], Meta(min_length=1, max_length=MAX_HOPS)]
 Capacities = tuple[Annotated[int, Meta(ge=1, le=MAX_BPS)], ...]
 

@@ -6,7 +6,14 @@ from collections import deque
 from agent.events import MAX_PAYLOAD_BYTES, Outcome, Send
 from agent.forwarding.groups import Group
 from agent.routing.objective import Demand
-from protocol.messages import MAX_FRAGMENT_BYTES, MAX_FRAGMENTS, MAX_NAME_CHARACTERS, MAX_SECONDS, Fragment
+from protocol.messages import (
+    MAX_FRAGMENT_BYTES,
+    MAX_FRAGMENTS,
+    MAX_NAME_CHARACTERS,
+    MAX_PACKET_BYTES,
+    MAX_SECONDS,
+    Fragment,
+)
 
 _SMALLEST_FRAGMENT_BYTES = MAX_PAYLOAD_BYTES // MAX_FRAGMENTS
 
@@ -24,7 +31,7 @@ def refusal(send: Send, demand: Demand) -> str | None:
         return "too_large"
     if not 0 < demand.deadline_s <= MAX_SECONDS:
         return "bad_deadline"
-    if not 1 <= demand.packet_bytes <= 2**40:
+    if not 1 <= demand.packet_bytes <= MAX_PACKET_BYTES:
         return "bad_packet_size"
     if isinstance(send.to, str) and not (send.to and is_name(send.to)):
         return "bad_destination"

@@ -2,7 +2,8 @@
 
 import math
 import random
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from heapq import heappop, heappush
 from itertools import count
@@ -32,8 +33,8 @@ class Impairments:
             raise InputError("latency and jitter must be 0 s or more")
 
 
-class Network:
-    """`reach[a][b]` is the capacity in Mbit/s at which b hears a. Only the air looks at it."""
+class Network(ABC):
+    """The cores never see the true links: only the air between them does."""
 
     def __init__(
         self, impairments: Impairments | None = None, seed: int = 0, journal: Journal | None = None
@@ -41,7 +42,6 @@ class Network:
         self.impairments = impairments or Impairments()
         self.now_s = 0.0
         self.cores: dict[str, AgentCore] = {}
-        self.reach: dict[str, dict[str, float]] = {}
         self.on_action: Callable[[str, Action], None] = lambda node, action: None
         self._journal = journal
         self._random = random.Random(seed)
@@ -49,6 +49,13 @@ class Network:
         self._order = count()
         self._armed_s: dict[str, float] = {}
         self._busy_until_s: dict[str, dict[str, float]] = {}
+
+    @abstractmethod
+    def links_from(self, node: str) -> Collection[str]:
+        """The nodes that hear it."""
+
+    @abstractmethod
+    def capacity_mbps(self, a: str, b: str) -> float: ...
 
     def start(self, settings: AgentSettings) -> None:
         """Start a node, or restart it with no memory."""
@@ -104,7 +111,7 @@ class Network:
             self._arm(node, due_s)
 
     def _transmit(self, sender: str, frame: Transmit) -> None:
-        air, chance, reach = self.impairments, self._random.random, self.reach.get(sender, {})
+        air, chance, reach = self.impairments, self._random.random, self.links_from(sender)
         sent_s = self.now_s
         if frame.to is None:
             hearers = list(reach)
@@ -112,7 +119,8 @@ class Network:
             # Each link sends one frame at a time. Links do not disturb each other.
             busy_until_s = self._busy_until_s[sender]
             start_s = max(sent_s, busy_until_s.get(frame.to, 0.0))
-            sent_s = busy_until_s[frame.to] = start_s + 8e-6 * len(frame.payload) / reach[frame.to]
+            sending_s = 8e-6 * len(frame.payload) / self.capacity_mbps(sender, frame.to)
+            sent_s = busy_until_s[frame.to] = start_s + sending_s
             hearers = [frame.to]
         else:
             return

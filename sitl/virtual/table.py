@@ -12,6 +12,9 @@ from sitl.virtual.network import Impairments, Network
 LinkRow = tuple[str, str, float]
 DEFAULT_SETTINGS = AgentSettings("any", VEHICLE_80211P)
 
+# One for a change to be told, one for it to be weighed, and one for jitter.
+_SETTLED_PERIODS = 3
+
 
 class LinkTable(Network):
     def __init__(
@@ -26,8 +29,15 @@ class LinkTable(Network):
         super().__init__(impairments, seed, journal)
         self._settings = replace(settings, seed=seed)
         self._starts = 0
+        self.reach: dict[str, dict[str, float]] = {}  # the capacity at which b hears a, as [a][b]
         for a, b, capacity_mbps in links:
             self.set_link(a, b, capacity_mbps)
+
+    def links_from(self, node: str) -> dict[str, float]:
+        return self.reach[node]
+
+    def capacity_mbps(self, a: str, b: str) -> float:
+        return self.reach[a][b]
 
     def set_link(self, a: str, b: str, capacity_mbps: float) -> None:
         """Both ways. At 0 the link is cut, and the nodes must notice that themselves."""
@@ -46,3 +56,14 @@ class LinkTable(Network):
         self.start(replace(self._settings, id=node, session=self._starts))
         for far, capacity_mbps in self.reach[node].items():
             self.feed(node, RadioMeasured(far, capacity_mbps))
+
+    def settle(self, most_periods: int) -> bool:
+        """Run until no node's labels have changed for a while. False if that takes too long."""
+        unrest, quiet_periods = -1, 0
+        for _ in range(most_periods):
+            self.run_for(self._settings.beacon_period_s)
+            before, unrest = unrest, sum(core.unrest() for core in self.cores.values())
+            quiet_periods = quiet_periods + 1 if unrest == before else 0
+            if quiet_periods == _SETTLED_PERIODS:
+                return True
+        return False
