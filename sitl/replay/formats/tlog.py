@@ -45,7 +45,7 @@ class _Framing:
 
     def end(self, data: bytes, at: int) -> int:
         start = at + _STAMP.size
-        end = frames._frame_end(data, start) if start < len(data) else 0
+        end = frames.frame_end(data, start) if start < len(data) else 0
         if not 0 < end <= len(data) or frames.crc_extra_of(data[start:end]) is None:
             return 0
         return end if self.last_stamp_us is not None or _STAMP.unpack_from(data, at)[0] < _YEAR_2112_US else 0
