@@ -8,6 +8,7 @@ from shapely.geometry.base import BaseGeometry
 
 from protocol.geodesy import Position
 from protocol.propagation import Channel
+from protocol.radio import Radio
 
 MIN_STATION_SPACING_M = 50.0
 
@@ -59,6 +60,10 @@ class Station:
     served: float = 0.0
     tx_power_dbm: float | None = None  # None: the channel's
 
+    @property
+    def radio(self) -> Radio:
+        return Radio(self.link_range_m, self.coverage_radius_m)
+
 
 @dataclass(frozen=True)
 class PlanRequest:
@@ -73,7 +78,7 @@ class PlanRequest:
     survive: int = 0
     method: str = "anneal"
     time_limit_s: float = 10.0
-    work: int | None = None  # a fixed amount of search in place of the time limit, for repeatable plans
+    work: int | None = None  # moves to try, in place of the time limit, for repeatable plans
     seed: int = 0
     start: tuple[Station, ...] = ()  # present stations, for a re-plan
     cell_m: float | None = None  # the papers' grid

@@ -41,11 +41,11 @@ def verify(plan: Plan, request: PlanRequest) -> list[str]:
 
 def plan_from_stations(stations: Sequence[Station], request: PlanRequest, bound: float | None = None) -> Plan:
     """The links, the people served and, unless given, the bound for these stations. It may not be sound."""
+    assignment = assign(request.people, stations, request.channel)
     if bound is None:
         from gateway.placement.bounds import proven_bound
 
-        bound = proven_bound(request)
-    assignment = assign(request.people, stations, request.channel)
+        bound = proven_bound(request, len(stations) if request.fleet is None else assignment.served)
     return Plan(
         stations=tuple(replace(s, served=assignment.served_by_uav[s.uav_id]) for s in stations),
         links=tuple(_network(stations, _spans_m(stations)).edges),
@@ -105,7 +105,9 @@ def _station_faults(stations: Sequence[Station], request: PlanRequest) -> Iterat
         elif request.fleet is not None and name not in fleet:
             yield f"{name} is not in the fleet"
         else:
-            able = station_at(replace(request, altitude_m=station.altitude_m), fleet.get(name, name), position)
+            able = station_at(
+                replace(request, altitude_m=station.altitude_m), fleet.get(name, name), position
+            )
             if not station.coverage_radius_m <= able.coverage_radius_m + _TOLERANCE_M:
                 yield f"{name} covers {able.coverage_radius_m:,.0f} m, not {station.coverage_radius_m:,.0f} m"
             if not station.link_range_m <= able.link_range_m + _TOLERANCE_M:

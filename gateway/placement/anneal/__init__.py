@@ -1,0 +1,1 @@
+"""Our own solver: simulated annealing over free positions. Importing its modules loads numba."""

@@ -1,0 +1,301 @@
+"""The options that say what to plan, shared by every command that plans, and how a plan is shown."""
+
+import functools
+import inspect
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TextIO, cast
+
+from typer import Argument, Option
+
+from protocol.errors import HovermeshError, InputError
+
+if TYPE_CHECKING:
+    from gateway.model import People, Plan, PlanRequest, Uav
+    from gateway.readers import SavedPlan
+    from protocol.geodesy import Position
+
+_LOGGED_EVERY_S = 2.0
+_MOST_ROWS = 40
+
+
+def _option(name: str, metavar: str, text: str) -> Any:
+    return Option(name, metavar=metavar, help=text, show_default=False)
+
+
+@dataclass
+class PlanningOptions:
+    """None leaves a setting to the saved plan, if there is one, and else to its default."""
+
+    people_path: Annotated[
+        Path,
+        Argument(
+            metavar="PEOPLE", help="Where the people are (CSV, GeoJSON, xlsx, KML, GPX), or a saved plan."
+        ),
+    ]
+    fleet_path: Annotated[
+        Path | None,
+        _option("--fleet", "FILE", "Serve the most with these UAVs. Without: cover all with the fewest."),
+    ] = None
+    bases: Annotated[
+        list[str] | None, _option("--base", "LAT,LON", "A ground station to reach; repeatable.")
+    ] = None
+    altitude_m: Annotated[float | None, _option("--altitude", "M", "Above the launch point (120).")] = None
+    ceiling_m: Annotated[
+        float | None,
+        _option("--ceiling", "M", "The highest allowed. Without --altitude, take the best up to it."),
+    ] = None
+    coverage_radius_m: Annotated[
+        float | None, _option("--coverage-radius", "M", "Along the ground (from the radio model).")
+    ] = None
+    link_range_m: Annotated[
+        float | None, _option("--link-range", "M", "Between UAVs (from the radio model).")
+    ] = None
+    method: Annotated[
+        str | None,
+        _option(
+            "--method",
+            "NAME",
+            "anneal (the default). From the papers, with a fleet: appro-alg, appro-alg-plus, equal-uavs; "
+            "without: board, greedy, backhaul-greedy, random, exact.",
+        ),
+    ] = None
+    time_limit_s: Annotated[float | None, _option("--time-limit", "S", "Seconds of search (10).")] = None
+    work: Annotated[
+        int | None,
+        _option("--work", "MOVES", "Search this many moves, not by the clock: a seed then repeats its plan."),
+    ] = None
+    seed: Annotated[int, _option("--seed", "N", "For everything random (0).")] = 0
+    survive: Annotated[int | None, _option("--survive", "1", "Stay connected after losing any one UAV.")] = (
+        None
+    )
+    no_fly_path: Annotated[
+        Path | None, _option("--no-fly", "FILE", "GeoJSON polygons, or a QGroundControl .plan's fence.")
+    ] = None
+    plan_path: Annotated[Path | None, _option("--plan", "FILE", "Use this saved plan over PEOPLE.")] = None
+    lat_column: Annotated[str | None, _option("--lat-column", "NAME", "The column of latitudes.")] = None
+    lon_column: Annotated[str | None, _option("--lon-column", "NAME", "The column of longitudes.")] = None
+    weight_column: Annotated[
+        str | None, _option("--weight-column", "NAME", "People at each place; 'none' counts each place once.")
+    ] = None
+    crs: Annotated[str | None, _option("--crs", "EPSG:N", "The system of projected coordinates.")] = None
+    within: Annotated[
+        str | None,
+        _option(
+            "--within", "AREA", "Keep to LAT,LON,RADIUS_KM, SOUTH,WEST,NORTH,EAST, a GeoJSON file, or 'main'."
+        ),
+    ] = None
+    encoding: Annotated[str | None, _option("--encoding", "NAME", "Of the tables, such as cp1252.")] = None
+    decimal: Annotated[str | None, _option("--decimal", "point|comma", "The tables' decimal mark.")] = None
+    sheet: Annotated[str | None, _option("--sheet", "NAME", "The workbook's sheet of people.")] = None
+    frequency_mhz: Annotated[float | None, _option("--frequency-mhz", "MHZ", "Radio model (2400).")] = None
+    tx_power_dbm: Annotated[float | None, _option("--tx-power-dbm", "DBM", "Radio model (20).")] = None
+    environment: Annotated[
+        str | None,
+        _option("--environment", "NAME", "Radio model: suburban (default), urban, dense-urban, high-rise."),
+    ] = None
+    fade_margin_db: Annotated[float | None, _option("--fade-margin-db", "DB", "Radio model (10).")] = None
+    antenna_gain_db: Annotated[
+        float | None, _option("--antenna-gain-db", "DB", "Radio model: both ends (0).")
+    ] = None
+    bandwidth_mhz: Annotated[float | None, _option("--bandwidth-mhz", "MHZ", "Radio model (10).")] = None
+    user_bandwidth_khz: Annotated[
+        float | None, _option("--user-bandwidth-khz", "KHZ", "Radio model: one user's share (180).")
+    ] = None
+    noise_figure_db: Annotated[float | None, _option("--noise-figure-db", "DB", "Radio model (7).")] = None
+    min_snr_db: Annotated[float | None, _option("--min-snr-db", "DB", "Radio model: to the ground (4).")] = (
+        None
+    )
+    min_link_snr_db: Annotated[
+        float | None, _option("--min-link-snr-db", "DB", "Radio model: between UAVs (4).")
+    ] = None
+    cell_m: Annotated[float | None, _option("--cell-size", "M", "Of the grid in the papers' methods.")] = None
+    subset_size: Annotated[
+        int | None, _option("--subset-size", "S", "s in appro-alg and appro-alg-plus (1).")
+    ] = None
+
+    @functools.cached_property
+    def saved_plan(self) -> "SavedPlan | None":
+        """From --plan, or from PEOPLE where that is one."""
+        from gateway.readers import is_saved_plan, read_plan
+
+        path = self.plan_path or (self.people_path if is_saved_plan(self.people_path) else None)
+        return read_plan(path) if path else None
+
+    def read_people(self) -> "People":
+        """Silently, for reading the file again during a mission."""
+        return self._read_people(lambda _line: None)
+
+    def read_fleet(self) -> "tuple[Uav, ...] | None":
+        return self._fleet
+
+    def request(self) -> "PlanRequest":
+        """Reads the files, and tells the user what was read."""
+        from gateway.model import PlanRequest
+        from gateway.placement.limits import check_options
+        from gateway.readers import read_no_fly
+
+        bases, people = self._bases(), self._read_people(_tell)
+        request = self.saved_plan.request(people) if self.saved_plan else PlanRequest(people)
+        request = replace(request, channel=replace(request.channel, **self._given(request.channel)))
+        request = replace(
+            request, **(self._given(request) | {"bases": bases or request.bases}), fleet=self._fleet
+        )
+        if self.no_fly_path:
+            request = replace(request, no_fly=read_no_fly(self.no_fly_path))
+        if self.ceiling_m is not None:
+            request = replace(request, altitude_m=self._altitude_under(self.ceiling_m, request))
+        check_options(request)
+        return request
+
+    def request_and_plan(self, spares: int = 0) -> "tuple[PlanRequest, Plan]":
+        """A new plan, or the saved one once it is verified. The last `spares` of the fleet are held back."""
+        request = self.request()
+        if spares:
+            if request.fleet is None or not 0 < spares < len(request.fleet):
+                raise InputError(f"--spares is {spares}; it needs a --fleet with more UAVs than that")
+            request = replace(request, fleet=request.fleet[:-spares])
+        if self.saved_plan:
+            return request, _verified(self.saved_plan, request)
+        from gateway.placement import plan
+
+        with progress_line() as progress:
+            return request, plan(request, progress)
+
+    @functools.cached_property
+    def _fleet(self) -> "tuple[Uav, ...] | None":
+        from gateway.readers import read_fleet
+
+        if self.fleet_path:
+            return read_fleet(self.fleet_path, encoding=self.encoding, decimal=self._decimal())
+        return self.saved_plan.settings.fleet if self.saved_plan else None
+
+    def _given(self, settings: Any) -> dict[str, Any]:
+        """The options that were given and are named like a field of these settings."""
+        values = {field.name: getattr(self, field.name, None) for field in fields(settings)}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def _bases(self) -> "tuple[Position, ...]":
+        from protocol.coordinates import parse_position
+
+        return tuple(dict.fromkeys(parse_position(text, "--base") for text in self.bases or ()))
+
+    def _decimal(self) -> Any:
+        if self.decimal not in (None, "point", "comma"):
+            raise InputError("--decimal must be point or comma")
+        return self.decimal
+
+    def _read_people(self, tell: Callable[[str], None]) -> "People":
+        from gateway.readers import read_people
+
+        if self.saved_plan and not self.plan_path:
+            return self.saved_plan.request().people
+        names = ("lat_column", "lon_column", "weight_column", "crs", "encoding", "sheet", "within")
+        settings = {name: getattr(self, name) for name in names}
+        people, report = read_people(
+            self.people_path, decimal=self._decimal(), bases=self._bases(), **settings
+        )
+        for line in (*report.lines(), *(f"warning: {warning}" for warning in report.warnings)):
+            tell(line)
+        return people
+
+    def _altitude_under(self, ceiling_m: float, request: "PlanRequest") -> float:
+        if not 1 <= ceiling_m <= 30_000:
+            raise InputError(f"--ceiling is {ceiling_m}; it must be from 1 to 30,000 m")
+        if self.altitude_m is not None or self.saved_plan:
+            if request.altitude_m > ceiling_m:
+                raise InputError(f"the altitude of {request.altitude_m:g} m is above the --ceiling")
+            return request.altitude_m
+        if request.coverage_radius_m is not None:
+            return min(request.altitude_m, ceiling_m)
+        return min(max(round(request.channel.best_altitude_m(ceiling_m)), 1.0), ceiling_m)
+
+
+def with_planning_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command PEOPLE and the options above, gathered in its parameter `planning`."""
+    shared = inspect.signature(PlanningOptions).parameters
+    own = [
+        parameter for name, parameter in inspect.signature(command).parameters.items() if name != "planning"
+    ]
+
+    @functools.wraps(command)
+    def gathering(**values: Any) -> None:
+        planning = PlanningOptions(**{name: values.pop(name) for name in shared})
+        command(planning=planning, **values)
+
+    parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in (*own, *shared.values())]
+    cast(Any, gathering).__signature__ = inspect.Signature(parameters)
+    gathering.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return gathering
+
+
+@contextmanager
+def progress_line() -> Iterator[Callable[[str], None]]:
+    """On standard error: a spinner in a terminal, else a line now and then."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        with Console(stderr=True).status("Planning") as status:
+            yield lambda line: status.update(Text(line))
+        return
+    last_s = time.monotonic()
+
+    def log(line: str) -> None:
+        nonlocal last_s
+        if time.monotonic() - last_s >= _LOGGED_EVERY_S:
+            last_s = time.monotonic()
+            _tell(line)
+
+    yield log
+
+
+def show_plan(plan: "Plan", stream: TextIO | None = None) -> None:
+    """On standard output, unless another stream is given."""
+    from gateway.placement.notes import amount
+
+    count, served = len(plan.stations), amount(plan.served)
+    uavs = f"{count:,} UAV{'s' * (count != 1)}"
+    if plan.covers_everyone and plan.served >= plan.people:
+        result = f"{uavs} cover{'s' * (count == 1)} everyone: {served} at {plan.places:,} places"
+        best, limit = count <= plan.bound, f"no placement can do it with fewer than {plan.bound:,.0f}"
+    else:
+        share = int(1000 * plan.served / (plan.people or 1) + 1e-6) / 10
+        result = f"{uavs} serve{'s' * (count == 1)} {served} of {amount(plan.people)} people ({share:g}%)"
+        best, limit = (
+            plan.served >= plan.bound * (1 - 1e-9),
+            f"no placement can serve more than {amount(plan.bound)}",
+        )
+    lines = [f"{result}. Method {plan.method}, {plan.seconds:.1f} s."]
+    if not plan.covers_everyone or plan.served >= plan.people:
+        lines.append("Proven: no placement does better." if best else f"Proven: {limit}.")
+    width = max([3, *(len(station.uav_id) for station in plan.stations)])
+    lines.append(f"  {'UAV':<{width}}  {'latitude':>10}  {'longitude':>11}  {'altitude':>8}  {'serves':>9}")
+    for station in plan.stations[:_MOST_ROWS]:
+        at, room = station.position, "" if station.capacity is None else f" of {amount(station.capacity)}"
+        lines.append(
+            f"  {station.uav_id:<{width}}  {at.lat_deg:10.6f}  {at.lon_deg:11.6f}  {station.altitude_m:6.0f} m  "
+            f"{amount(station.served):>9}{room}"
+        )
+    if count > _MOST_ROWS:
+        lines.append(f"  and {count - _MOST_ROWS:,} more, which -o and --json give")
+    print(*lines, *plan.notes, sep="\n", file=stream or sys.stdout)
+
+
+def _verified(saved: "SavedPlan", request: "PlanRequest") -> "Plan":
+    from gateway.placement.limits import check_request
+    from gateway.placement.verify import plan_from_stations, verify
+
+    check_request(request)
+    plan = plan_from_stations(saved.stations(request), request)
+    if faults := verify(plan, request):
+        raise HovermeshError(f"{saved.path}: the plan is not sound: {'; '.join(faults[:5])}")
+    return plan
+
+
+def _tell(line: str) -> None:
+    print(line, file=sys.stderr)
