@@ -1,11 +1,13 @@
 """Text files as editors save them, and users' text made safe to quote in a message."""
 
 import codecs
+import re
 from pathlib import Path
 
 from protocol.errors import InputError
 
 _MAX_TEXT_BYTES = 16 * 2**20
+_SETTING = re.compile(rb"""(?:"[^"]*"|'[^']*'|[^#])*+""")  # a line up to its comment
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -58,14 +60,16 @@ def _decode(path: Path, content: bytes) -> str:
     # Notepad's "ANSI" does not say which code page it is. Comments do not matter, and every western
     # code page has the degree sign at the same byte; any other byte could change a name unseen.
     for number, line in enumerate(content.splitlines(), 1):
-        setting, _, _ = line.partition(b"#")
-        inside_string = setting.count(b'"') % 2 == 1
-        if not (line if inside_string else setting).replace(b"\xb0", b"").isascii():
+        if not _SETTING.findall(line)[0].replace(b"\xb0", b"").isascii():
             raise InputError(f"{path}: line {number}: the text is not UTF-8; save the file as UTF-8")
     return content.decode("latin-1")
 
 
+def printable(text: str) -> str:
+    """On one line and free of terminal escapes: what cannot be printed is spelled out, as in "\\x1b"."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
 def quoted(text: str, limit: int = 60) -> str:
-    """Short, on one line and free of terminal escapes."""
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:limit])
-    return f"'{shown}...'" if len(text) > limit else f"'{shown}'"
+    """Printable, short and in quotes."""
+    return f"'{printable(text[:limit])}{'...' * (len(text) > limit)}'"

@@ -96,16 +96,21 @@ def _lines(source: Source, stream: IO[str]) -> Iterator[str]:
 
 
 def _swallowed_rows(cells: list[str], delimiter: str) -> bool:
-    """Whether a cell of several lines is really rows of the table, behind a stray quote."""
+    """Whether a cell of several lines is really rows of the table, behind a stray quote.
+
+    Such a cell runs on to the next quote or to the end of the file. Its first line is the rest of a row,
+    and the others are rows too.
+    """
+    edge = re.escape(delimiter)
+    number, fraction = (rf"(^|{edge}) ?-?\d+{end}({edge}|$)" for end in (r"([.,]\d+)?", r"[.,]\d+"))
     for index, cell in enumerate(cells):
         first, *others = cell.split("\n")
-        if not others:
+        gaps = index + first.count(delimiter)
+        if not others or gaps < len(cells) - 1:
             continue
-        # A stray quote's cell runs to the end of the file, or on to the next quote. Its first line is
-        # then the rest of a row, and the lines after it are whole rows with numbers in them.
-        width = index + first.count(delimiter)
-        whole_rows = [line for line in others if line.count(delimiter) >= max(width, 1)]
-        numbers = re.compile(rf"(^|{re.escape(delimiter)}) ?-?\d+([.,]\d+)?({re.escape(delimiter)}|$)")
-        if width >= len(cells) - 1 and any(numbers.search(line) for line in whole_rows):
+        if any(line.count(delimiter) >= max(gaps, 1) and re.search(number, line) for line in others):
+            return True
+        ends_in_its_column = gaps == len(cells) - 1 and others[-1] and others[-1].count(delimiter) == index
+        if ends_in_its_column and delimiter in first and re.search(fraction, first):
             return True
     return False

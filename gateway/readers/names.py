@@ -42,7 +42,9 @@ class Names:
         self._qualifiers = spellings(qualifiers)
 
     def match(self, column: Column) -> bool:
-        return self._match(name_words(column.name)) or self._match(name_words(column.tag))
+        # In lower case too, where a capital does not start a word, as in "dBm".
+        forms = (column.name, column.name.lower(), column.tag)
+        return any(self._match(name_words(form)) for form in forms if form)
 
     def _match(self, words: tuple[str, ...]) -> bool:
         if "".join(words) in self._names:
@@ -70,10 +72,11 @@ def _is_year(word: str) -> bool:
 
 _COORDINATE = (
     "deg degree degrees dec decimal dd dms wgs 84 4326 epsg gps geo coord coords coordinate coordinates "
-    "coordenada coordinata koordinate point pos position in m meters metres utm 度 座標 坐标"
+    "coordenada coordinata koordinate point pos position in 度 座標 坐标"
 )
+_GRID = f"{_COORDINATE} m meters metres utm"
 LATITUDE = Names(
-    "lat lati latit latitude lattitude latitute latitud latitudine latitudini latdd latdec gpslat ylat "
+    "lat lati latit latitude lattitude latitute latitud latitudine latitudini latdd latdec latdeg latd gpslat ylat "
     "breite breitengrad geographischebreite geografischebreite geogrbreite breedtegraad breddegrad "
     "leveysaste szerokość szerokośćgeograficzna zeměpisnášířka szélesség enlem lintang vĩđộ широта "
     "γεωγραφικόπλάτος 緯度 纬度 北緯 위도 خطالعرض عرضجغرافیایی קורוחב अक्षांश অক্ষাংশ ละติจูด",
@@ -81,20 +84,19 @@ LATITUDE = Names(
 )
 LONGITUDE = Names(
     "lon lng long longi longit longitude longtitude longitute logitude longitud longitudine londd longdd "
-    "londec gpslon gpslong xlon xlong länge laenge längengrad laengengrad geographischelänge "
-    "geografischelänge geogrlänge lengtegraad lengdegrad længdegrad pituusaste długość "
+    "londec londeg longdeg lond longd gpslon gpslong xlon xlong länge laenge längengrad laengengrad "
+    "geographischelänge geografischelänge geogrlänge lengtegraad lengdegrad længdegrad pituusaste długość "
     "długośćgeograficzna zeměpisnádélka hosszúság boylam bujur kinhđộ долгота довгота γεωγραφικόμήκος "
     "経度 经度 經度 東経 경도 خطالطول طولجغرافیایی קואורך देशांतर দ্রাঘিমাংশ ลองจิจูด",
     f"{_COORDINATE} x e east",
 )
-NORTHING = Names("northing northings north nord norte hochwert nordwert utmn", f"{_COORDINATE} y")
-EASTING = Names("easting eastings east est este ost rechtswert ostwert utme", f"{_COORDINATE} x")
-Y = Names("y ycoord coordy ycoordinate ykoord pointy utmy y座標 y坐标 y좌표", f"{_COORDINATE} centroid")
-X = Names("x xcoord coordx xcoordinate xkoord pointx utmx x座標 x坐标 x좌표", f"{_COORDINATE} centroid")
-MINUTES = Names("min mins minute minutes minutos minuti minuten m 分")
-SECONDS = Names("sec secs second seconds segundos secondi sekunden s 秒")
-SOUTH = Names("s south sud sur sul 南緯")
-WEST = Names("w west ouest oeste ovest 西経")
+NORTHING = Names("northing northings north nord norte hochwert nordwert utmn", f"{_GRID} y")
+EASTING = Names("easting eastings east est este ost rechtswert ostwert utme", f"{_GRID} x")
+Y = Names("y ycoord coordy ycoordinate ykoord pointy utmy y座標 y坐标 y좌표", f"{_GRID} centroid")
+X = Names("x xcoord coordx xcoordinate xkoord pointx utmx x座標 x坐标 x좌표", f"{_GRID} centroid")
+_OF_AXIS = "lat latitude latitud lon long lng longitude longitud x y 緯度 経度"
+MINUTES = Names("min mins minute minutes minutos minuti minuten m latmin lonmin longmin 分", _OF_AXIS)
+SECONDS = Names("sec secs second seconds segundos secondi sekunden s latsec lonsec longsec 秒", _OF_AXIS)
 
 PEOPLE = Names(
     "people persons person population pop totpop poptot headcount inhabitants residents evacuees "
@@ -114,7 +116,8 @@ UAV_ID = Names(
     "id uavid droneid identifier identifiant kennung 識別子 идентификатор", "uav drone aircraft vehicle"
 )
 UAV_NAME = Names(
-    "name uav drone dron drohne aircraft vehicle callsign nome nombre nom naam имя название 名前 名称 機体 이름"
+    "name uav drone dron drohne aircraft vehicle callsign nome nombre nom naam "
+    "имя название 名前 名称 機体 이름"
 )
 _CAPACITY = (
     "capacity cap capacità capacidad capacidade capacité kapazität kapazitaet capaciteit kapasite "
@@ -135,4 +138,4 @@ LINK_END = Names(
     "b to target dst dest destination end v node2 nach bis à vers hasta destino para 終点 终点 до",
     "node id name",
 )
-LINK_CAPACITY = Names(f"{_CAPACITY} mbps bandwidth rate throughput", "mbps mbit mbits mb s link in")
+LINK_CAPACITY = Names(f"{_CAPACITY} mbps bandwidth rate throughput", "mbps mbit mbits s link in")

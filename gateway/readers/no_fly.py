@@ -65,17 +65,24 @@ def feature_zones(
     zones = []
     for number, feature in features:
         properties = {normal_name(key): value for key, value in feature["properties"].items()}
-        keep_in = str(properties.get("inclusion")).lower() in ("true", "1")
         try:
             areas = [_area(shape, properties, crs) for shape in shapes_of(feature["geometry"])]
         except GeometryError as error:
             raise source.error(f"zone {number}: {error}") from error
         if found := [area for area in areas if area is not None]:
             # The parts of an inclusion fence are alternatives, so they stay one shape.
-            zones += [Zone(_joined(found), True)] if keep_in else [Zone(area, False) for area in found]
+            zones += (
+                [Zone(_joined(found), True)]
+                if _is_fence(properties)
+                else [Zone(area, False) for area in found]
+            )
         else:
             warn(f"{source.path}: feature {number} is not a zone: it has no area and no radius_m")
     return zones
+
+
+def _is_fence(properties: dict[str, Any]) -> bool:
+    return str(properties.get("inclusion")).lower() in ("true", "1")
 
 
 def _area(shape: BaseGeometry, properties: dict[str, Any], crs: CRS | None) -> BaseGeometry | None:
@@ -89,9 +96,9 @@ def _area(shape: BaseGeometry, properties: dict[str, Any], crs: CRS | None) -> B
         raise GeometryError(
             "coordinates out of range for longitude, latitude; are they swapped, or projected?"
         )
-    radius = properties.get("radiusm") or properties.get("radius")
+    radius = properties.get("radiusm", properties.get("radius"))
     if shape.geom_type == "Point" and radius is not None:
-        return _circle(shape.x, shape.y, radius, inside=str(properties.get("inclusion")).lower() == "true")
+        return _circle(shape.x, shape.y, radius, inside=_is_fence(properties))
     if shape.geom_type != "Polygon":
         return None
     # An outline that crosses itself keeps every loop.

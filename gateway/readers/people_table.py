@@ -1,8 +1,10 @@
 """Places from a table."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from gateway.readers.places import Places, Wanted
 from gateway.readers.position_columns import (
     PositionColumns,
     cell_degrees,
-    companions,
+    coordinate_parts,
     declared_crs,
     is_geometry,
     position_choices,
@@ -21,12 +23,14 @@ from gateway.readers.position_columns import (
 )
 from gateway.readers.report import ReadReport
 from gateway.readers.source import Source
-from gateway.readers.table import Header, Table, TableOptions, find_header, read_columns
+from gateway.readers.table import SURE, Header, Table, TableOptions, find_header, read_columns
 from protocol.projection import Floats
 from protocol.text import quoted
 
 _BLANK = "blank coordinates"
 _UNREADABLE = "coordinates that cannot be read"
+_SOUTH = re.compile(r"[(°º] ?S\)?$|^[a-z]+[ _(]+(south|sud|sur|sul)\)?$", re.IGNORECASE)
+_WEST = re.compile(r"[(°º] ?W\)?$|^[a-z]+[ _(]+(west|ouest|oeste|ovest)\)?$", re.IGNORECASE)
 _SAME_PLACE_DEG = 0.001
 
 
@@ -47,8 +51,8 @@ class ColumnRequest:
         given = [column for column in (lat, lon) if column]
         if any(_is_position(column.name) and column.name not in (self.lat, self.lon) for column in given):
             return []  # a row of data, met by a column's number
-        first_cells = [next(iter(header.values(column)), "") for column in given]
-        sureness = 2 if all(map(_is_position, first_cells)) else 1
+        first_cells = ["".join(header.values(column, 1)) for column in given]
+        sureness = SURE if all(map(_is_position, first_cells)) else 1
         if lat and lon and lat != lon:
             return [PositionColumns(lat, lon, "degrees", sureness)]
         if any(single_cell_places(cell, False) and math.isnan(cell_degrees(cell)[0]) for cell in first_cells):
@@ -65,22 +69,26 @@ def _is_position(cell: str) -> bool:
 def table_places(
     source: Source, options: TableOptions, request: ColumnRequest, wanted: Wanted, report: ReadReport
 ) -> Places:
-    found = find_header(
-        source, options, lambda header: max([0, *(c.sureness for c in request.choices(header))])
-    )
+    def score(header: Header) -> float:
+        sureness = max((choice.sureness for choice in request.choices(header)), default=0)
+        # A known name for the people settles the code page, where the coordinates' names are in ASCII.
+        return sureness and sureness + any(map(wanted, header.columns)) / 2
+
+    found = find_header(source, options, score)
     header = found.header
     chosen = _choose(source, header, request)
-    coordinates = [column for column in (chosen.lat, chosen.lon) if column]
-    parts = {column: [column, *companions(header, column)] for column in coordinates}
-    used = [part for group in parts.values() for part in group]
-    table = read_columns(source, found, [*used, *filter(wanted, header.columns)], options)
+    if chosen.lat and chosen.lon:
+        parts = coordinate_parts(header, chosen.lat, chosen.lon)
+    else:
+        parts = [[column] for column in (chosen.lat, chosen.lon) if column]
+    table = read_columns(source, found, [*chain(*parts), *filter(wanted, header.columns)], options)
     report.form, report.unit = found.grid.description, table.unit
     report.skip("more cells than the header has, so values may have shifted", table.overlong_lines)
     if chosen.lat and chosen.lon:
-        north, east = (" + ".join(map(str, parts[column])) for column in coordinates)
+        north, east = (" + ".join(map(str, group)) for group in parts)
         axes = ("northing", "easting") if request.projected else ("latitude", "longitude")
         report.uses.append(f"positions: {axes[0]} in column {north}, {axes[1]} in column {east}")
-        places = _two_column_places(table, header, [parts[chosen.lat], parts[chosen.lon]], request, report)
+        places = _two_column_places(table, header, parts, request, report)
         places.xy_named = chosen.kind == "xy"
     else:
         places = _single_column_places(table, header, chosen, request, report)
@@ -131,8 +139,8 @@ def _two_column_places(
         # Hemisphere letters outrank the columns' names.
         x, y = np.where(y_is_lon & x_is_lat, y, x), np.where(y_is_lon & x_is_lat, x, y)
         x[y_is_lon != x_is_lat] = math.nan
-        _apply_named_hemisphere(y, parts[0][0], names.SOUTH, report)
-        _apply_named_hemisphere(x, parts[1][0], names.WEST, report)
+        _apply_named_hemisphere(y, parts[0][0], _SOUTH, report)
+        _apply_named_hemisphere(x, parts[1][0], _WEST, report)
     readable = np.isfinite(x) & np.isfinite(y)
     example = ""
     for index in np.flatnonzero(~readable):
@@ -163,10 +171,11 @@ def _degrees(table: Table, parts: list[Column], wrong_axis: str) -> tuple[Floats
     return degrees, misplaced
 
 
-def _apply_named_hemisphere(degrees: Floats, column: Column, side: names.Names, report: ReadReport) -> None:
+def _apply_named_hemisphere(
+    degrees: Floats, column: Column, side: re.Pattern[str], report: ReadReport
+) -> None:
     """Under "Longitude (W)", 70.5 is -70.5."""
-    both_sides = {"n", "e", "north", "east"} & set(names.name_words(column.name))
-    if side.mentioned(column) and not both_sides and (degrees > 0).any() and not (degrees < 0).any():
+    if side.search(column.name) and (degrees > 0).any() and not (degrees < 0).any():
         degrees *= -1
         report.doubts.append(f"the values in column {column} were made negative, as its name says")
 
@@ -175,7 +184,8 @@ def _single_column_places(
     table: Table, header: Header, chosen: PositionColumns, request: ColumnRequest, report: ReadReport
 ) -> Places:
     (column,) = filter(None, (chosen.lat, chosen.lon))
-    cells, example = table.cells[column], next(iter(header.values(column)), "")
+    cells = table.cells[column]
+    example = next((cell for cell in header.values(column) if re.search(r"\d", cell)), "")
     if is_geometry(example):
         report.uses.append(f"positions: the geometry in column {column}")
     else:
@@ -188,7 +198,7 @@ def _single_column_places(
         rows += [index] * len(found)
         siblings += [len(found)] * len(found)
         points += found
-        if not found and (is_missing(cell) or cell.upper().endswith("EMPTY")):
+        if not found and not re.search(r"\d", cell):
             report.skip(_BLANK, [table.lines[index]])
         elif not found:
             unreadable = unreadable or f"{_UNREADABLE}, such as {quoted(cell.strip())}"

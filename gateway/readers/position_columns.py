@@ -5,12 +5,14 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
+import numpy as np
 import shapely
 
 from gateway.readers import names
 from gateway.readers.geojson import feature_places
 from gateway.readers.limits import MAX_DEPTH
 from gateway.readers.names import Column, Names, name_words
+from gateway.readers.numbers import is_missing
 from gateway.readers.places import Point
 from gateway.readers.table import Header
 from protocol.coordinates import parse_angle, parse_pair
@@ -21,6 +23,7 @@ _WKT = re.compile(
 _WKT_POINT = re.compile(r"\s*POINT ?Z?M? ?\( ?(-?\d+\.?\d*) (-?\d+\.?\d*)[-\d. ]*\)\s*")
 _PLAIN_PAIR = re.compile(r"\s*(-?\d+\.\d+)(?:, ?| )(-?\d+\.\d+)\s*")
 _TRIPLE = re.compile(r"\s*(-?\d+\.\d+)[, ] ?(-?\d+\.\d+)(?:[, ] ?-?\d+\.?\d*){1,2}\s*")
+_WORD = re.compile(r"[^\W\d]")
 _LONGITUDE_FIRST = re.compile(r"(lon|lng).*lat|^xy|xy$")
 _PAIR_NAME = re.compile(
     r"lat.*(lon|lng)|(lon|lng).*lat|coord|koord|geo|gps|locat|posi|point|wkt|座標|緯度|xy"
@@ -42,7 +45,9 @@ def position_choices(header: Header, projected: bool) -> list[PositionColumns]:
     degrees_rank, grid_rank = (3, 5) if projected else (7, 3)
     choices = [
         *_pairs(header, names.LATITUDE.match, names.LONGITUDE.match, "degrees", degrees_rank + 1),
-        *_pairs(header, _hint(names.LATITUDE), _hint(names.LONGITUDE), "degrees", degrees_rank),
+        *_pairs(
+            header, _hint(header, names.LATITUDE), _hint(header, names.LONGITUDE), "degrees", degrees_rank
+        ),
         *_pairs(header, names.NORTHING.match, names.EASTING.match, "grid", grid_rank + 1),
         *_pairs(header, names.Y.match, names.X.match, "xy", grid_rank + 1),
         *_pairs(header, names.Y.mentioned, names.X.mentioned, "xy", 2),
@@ -53,16 +58,15 @@ def position_choices(header: Header, projected: bool) -> list[PositionColumns]:
     return [choice for choice in choices if choice.sureness == best]
 
 
-def _hint(kind: Names) -> Callable[[Column], bool]:
+def _hint(header: Header, kind: Names) -> Callable[[Column], bool]:
     def is_hinted(column: Column) -> bool:
+        if not kind.mentioned(column):
+            return False
         both = names.LATITUDE.mentioned(column) and names.LONGITUDE.mentioned(column)
-        return kind.mentioned(column) and not both and not _is_part(column)
+        minutes = names.MINUTES.among(header.columns[max(column.at - 1, 0) : column.at + 1])
+        return not both and not (column in minutes or (minutes and names.SECONDS.match(column)))
 
     return is_hinted
-
-
-def _is_part(column: Column) -> bool:
-    return names.MINUTES.mentioned(column) or names.SECONDS.mentioned(column)
 
 
 def _pairs(
@@ -89,10 +93,12 @@ def _holds_numbers(header: Header, column: Column) -> bool:
 
 
 def _single(header: Header, column: Column) -> PositionColumns | None:
-    if _reads_as_position(column.name):
+    cells = header.values(column, 8)
+    # Words in the first cell are the real header, and this row is a title above it.
+    if not cells or not (_reads_as_position(cells[0]) or is_missing(cells[0]) or not _WORD.search(cells[0])):
         return None
-    cells = header.values(column)[:8]
-    if sum(map(_reads_as_position, cells)) <= len(cells) / 2:
+    cells = [cell for cell in cells if re.search(r"\d", cell)]
+    if sum(map(_reads_as_position, cells)) <= len(cells) / 2 or _reads_as_position(column.name):
         return None
     name = names.normal_name(column.name)
     sureness = 6 if _PAIR_NAME.search(name) or is_geometry(cells[0]) else 2
@@ -142,26 +148,35 @@ def _geometry_places(cell: str) -> list[Point]:
             # GEOS follows nested collections by recursion, with no limit of its own.
             if cell.upper().count("COLLECTION") > MAX_DEPTH:
                 return []
-            return feature_places(shapely.from_wkt(wkt[2]).__geo_interface__)
+            with np.errstate(all="ignore"):
+                return feature_places(shapely.from_wkt(wkt[2]).__geo_interface__)
         return feature_places(json.loads(cell))
     except (ValueError, RecursionError, NotImplementedError, shapely.errors.ShapelyError):
         return []
 
 
-def companions(header: Header, column: Column) -> list[Column]:
-    """The minutes, seconds and hemisphere letter of a coordinate, where each has a column of its own."""
-    found = []
-    following = list(header.columns[column.at + 1 : column.at + 4])
-    for part in (names.MINUTES, names.SECONDS):
-        if following and part.mentioned(following[0]) and _whole_numbers(header, (found or [column])[-1]):
-            found.append(following.pop(0))
-    letters = {"N", "S"} if not names.LONGITUDE.mentioned(column) else {"E", "W"}
-    preceding = header.columns[column.at - 1 : column.at]
-    for neighbour in (*following[:1], *preceding):
-        cells = {cell.upper() for cell in header.values(neighbour)}
-        if cells and cells <= letters and _names_hemisphere(neighbour, column):
-            return [*found, neighbour]
-    return found
+def coordinate_parts(header: Header, lat: Column, lon: Column) -> list[list[Column]]:
+    """Each coordinate's column, then its minutes, seconds and hemisphere where these have their own."""
+    parts = [_numeric_parts(header, column) for column in (lat, lon)]
+    if len(parts[0]) != len(parts[1]):
+        parts = [[lat], [lon]]
+    for group, letters in zip(parts, ({"N", "S"}, {"E", "W"}), strict=True):
+        first, last = group[0].at, group[-1].at
+        for neighbour in (*header.columns[last + 1 : last + 2], *header.columns[first - 1 : first]):
+            cells = {cell.upper() for cell in header.values(neighbour)}
+            if cells and cells <= letters and _names_hemisphere(neighbour, group[0]):
+                group.append(neighbour)
+                break
+    return parts
+
+
+def _numeric_parts(header: Header, degrees: Column) -> list[Column]:
+    parts = [degrees]
+    for kind, column in zip((names.MINUTES, names.SECONDS), header.columns[degrees.at + 1 :], strict=False):
+        if not (kind.match(column) and _whole_numbers(header, parts[-1])):
+            break
+        parts.append(column)
+    return parts
 
 
 def _whole_numbers(header: Header, column: Column) -> bool:

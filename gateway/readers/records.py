@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from gateway.readers.names import Column, Names
 from gateway.readers.source import Source, Warn
 from gateway.readers.table import (
+    SURE,
     Header,
     Quantity,
     Table,
@@ -20,7 +21,7 @@ from protocol.text import quoted
 Schema = Mapping[str, Sequence[Names]]  # for each field, its names from the surest to the least sure
 
 _MAX_NAME_CHARACTERS = 200
-_REMARK = re.compile(r"^#|^//|^```|: |\s.*\s")
+_REMARK = re.compile(r"^#|^//|^```|: |(\s\S+){3}")
 _UNIT = re.compile(r"[\[(]?(|-|m|dbm|min|mbps|mbit/s|people|persons|users)[\])]?", re.IGNORECASE)
 _ESCAPED_FORMULA = re.compile(r"'(?=\s*[=+\-@])")
 
@@ -30,7 +31,7 @@ def read_records(
 ) -> tuple[Table, dict[str, Column]]:
     def score(header: Header) -> float:
         share = sum(bool(_candidates(header, field, schema)) for field in required) / len(required)
-        return share if share == 1 else share / 2
+        return SURE if share == 1 else share / 2
 
     found = find_header(source, options, score)
     columns = {}

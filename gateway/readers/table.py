@@ -17,6 +17,9 @@ from gateway.readers.source import Source
 from protocol.errors import InputError
 from protocol.text import quoted
 
+# A header scores 1 or more where it can be used. From this score on, no better one is looked for.
+SURE = 4
+
 _HEADER_SEARCH_ROWS = 50
 _SAMPLE_ROWS = 200
 _HXL_TAG = re.compile(r"\s*#[a-z]\w*(\s*\+\s*\w+)*\s*", re.IGNORECASE)
@@ -45,9 +48,9 @@ class Header:
     sample: Sequence[Row]  # the first rows below it
     line: int  # 0 where the table starts without a header
 
-    def values(self, column: Column) -> list[str]:
+    def values(self, column: Column, most: int | None = None) -> list[str]:
         cells = (row[column.at].strip() for _, row in self.sample if column.at < len(row))
-        return [cell for cell in cells if cell]
+        return list(islice(filter(None, cells), most))
 
     def named(self, name: str) -> Column | None:
         """The column that the user means by a name, or by a number from 1."""
@@ -140,13 +143,19 @@ def find_header(source: Source, options: TableOptions, score: Callable[[Header],
 
 def _best_header(grid: Grid, score: Callable[[Header], float]) -> Found | None:
     rows = list(islice(_filled(grid.sample()), _HEADER_SEARCH_ROWS + _SAMPLE_ROWS))
-    headers = [_header_at(rows, index) for index in range(min(len(rows), _HEADER_SEARCH_ROWS))]
-    if not headers:
+    if not rows:
         return None
+    found = []
+    for index in range(min(len(rows), _HEADER_SEARCH_ROWS)):
+        header = _header_at(rows, index)
+        found.append(Found(grid, header, score(header)))
+        # One more row is looked at, in case this one only groups the columns.
+        if index and found[-2].score >= SURE:
+            break
     width = max(len(cells) for _, cells in rows[:_HEADER_SEARCH_ROWS])
-    headers.append(Header(tuple(Column(index, "") for index in range(width)), rows, 0))
+    nameless = Header(tuple(Column(index, "") for index in range(width)), rows, 0)
+    found.append(Found(grid, nameless, score(nameless)))
     # With nothing recognised, the first of the fullest rows is the one to show in a message.
-    found = [Found(grid, header, score(header)) for header in headers]
     return max(found, key=lambda each: (each.score, each.score == 0 and _named_columns(each.header)))
 
 
