@@ -1,6 +1,7 @@
 """The inputs and the result of planning."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +40,7 @@ class Uav:
     endurance_min: float | None = None
     connection: str | None = None
     sysid: int | None = None
+    autopilot: Literal["ardupilot", "px4"] | None = None
 
 
 @dataclass(frozen=True)

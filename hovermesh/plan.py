@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from hovermesh.planning_options import PlanningOptions, progress_line, show_plan, with_planning_options
+from hovermesh.planning_options import PlanningOptions, with_planning_options
+from hovermesh.planning_report import progress_line, show_plan
 from protocol.errors import InputError
 
 if TYPE_CHECKING:

@@ -1,17 +1,16 @@
-"""The options that say what to plan, shared by every command that plans, and how a plan is shown."""
+"""The options that say what to plan, shared by every command that plans."""
 
 import functools
 import inspect
 import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TextIO, cast
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Option
 
+from hovermesh.planning_report import progress_line, show_plan
 from protocol.errors import HovermeshError, InputError
 
 if TYPE_CHECKING:
@@ -19,8 +18,7 @@ if TYPE_CHECKING:
     from gateway.readers import SavedPlan
     from protocol.geodesy import Position
 
-_LOGGED_EVERY_S = 2.0
-_MOST_ROWS = 40
+__all__ = ["PlanningOptions", "show_plan", "with_planning_options"]
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -117,6 +115,8 @@ class PlanningOptions:
     subset_size: Annotated[
         int | None, _option("--subset-size", "S", "s in appro-alg and appro-alg-plus (1).")
     ] = None
+    # Not an option: a command's own default for both ranges, where nothing else speaks of the radio.
+    default_range_m: float | None = None
 
     @functools.cached_property
     def saved_plan(self) -> "SavedPlan | None":
@@ -141,7 +141,12 @@ class PlanningOptions:
 
         bases, people = self._bases(), self._read_people(_tell)
         request = self.saved_plan.request(people) if self.saved_plan else PlanRequest(people)
-        request = replace(request, channel=replace(request.channel, **self._given(request.channel)))
+        radio = self._given(request.channel)
+        request = replace(request, channel=replace(request.channel, **radio))
+        if not radio and not self.saved_plan:
+            request = replace(
+                request, coverage_radius_m=self.default_range_m, link_range_m=self.default_range_m
+            )
         request = replace(
             request, **(self._given(request) | {"bases": bases or request.bases}), fleet=self._fleet
         )
@@ -160,11 +165,28 @@ class PlanningOptions:
                 raise InputError(f"--spares is {spares}; it needs a --fleet with more UAVs than that")
             request = replace(request, fleet=request.fleet[:-spares])
         if self.saved_plan:
-            return request, _verified(self.saved_plan, request)
+            from gateway.placement.verify import verify
+
+            saved = _as_it_stands(self.saved_plan, request)
+            if faults := verify(saved, request):
+                raise HovermeshError(
+                    f"{self.saved_plan.path}: the plan is not sound: {'; '.join(faults[:5])}"
+                )
+            return request, saved
         from gateway.placement import plan
 
         with progress_line() as progress:
             return request, plan(request, progress)
+
+    def saved_request_and_plan(self) -> "tuple[PlanRequest, Plan]":
+        """The saved plan as it stands, sound or not."""
+        if not self.saved_plan:
+            self.read_people()  # a file that cannot be read at all has a better message
+            raise InputError(
+                f"{self.people_path}: is not a saved plan; give one in its place, or with --plan"
+            )
+        request = self.request()
+        return request, _as_it_stands(self.saved_plan, request)
 
     @functools.cached_property
     def _fleet(self) -> "tuple[Uav, ...] | None":
@@ -217,7 +239,8 @@ class PlanningOptions:
 
 def with_planning_options(command: Callable[..., None]) -> Callable[..., None]:
     """Gives a command PEOPLE and the options above, gathered in its parameter `planning`."""
-    shared = inspect.signature(PlanningOptions).parameters
+    shared = dict(inspect.signature(PlanningOptions).parameters)
+    del shared["default_range_m"]
     own = [
         parameter for name, parameter in inspect.signature(command).parameters.items() if name != "planning"
     ]
@@ -233,68 +256,12 @@ def with_planning_options(command: Callable[..., None]) -> Callable[..., None]:
     return gathering
 
 
-@contextmanager
-def progress_line() -> Iterator[Callable[[str], None]]:
-    """On standard error: a spinner in a terminal, else a line now and then."""
-    if sys.stderr.isatty():
-        from rich.console import Console
-        from rich.text import Text
-
-        with Console(stderr=True).status("Planning") as status:
-            yield lambda line: status.update(Text(line))
-        return
-    last_s = time.monotonic()
-
-    def log(line: str) -> None:
-        nonlocal last_s
-        if time.monotonic() - last_s >= _LOGGED_EVERY_S:
-            last_s = time.monotonic()
-            _tell(line)
-
-    yield log
-
-
-def show_plan(plan: "Plan", stream: TextIO | None = None) -> None:
-    """On standard output, unless another stream is given."""
-    from gateway.placement.notes import amount
-
-    count, served = len(plan.stations), amount(plan.served)
-    uavs = f"{count:,} UAV{'s' * (count != 1)}"
-    if plan.covers_everyone and plan.served >= plan.people:
-        result = f"{uavs} cover{'s' * (count == 1)} everyone: {served} at {plan.places:,} places"
-        best, limit = count <= plan.bound, f"no placement can do it with fewer than {plan.bound:,.0f}"
-    else:
-        share = int(1000 * plan.served / (plan.people or 1) + 1e-6) / 10
-        result = f"{uavs} serve{'s' * (count == 1)} {served} of {amount(plan.people)} people ({share:g}%)"
-        best, limit = (
-            plan.served >= plan.bound * (1 - 1e-9),
-            f"no placement can serve more than {amount(plan.bound)}",
-        )
-    lines = [f"{result}. Method {plan.method}, {plan.seconds:.1f} s."]
-    if not plan.covers_everyone or plan.served >= plan.people:
-        lines.append("Proven: no placement does better." if best else f"Proven: {limit}.")
-    width = max([3, *(len(station.uav_id) for station in plan.stations)])
-    lines.append(f"  {'UAV':<{width}}  {'latitude':>10}  {'longitude':>11}  {'altitude':>8}  {'serves':>9}")
-    for station in plan.stations[:_MOST_ROWS]:
-        at, room = station.position, "" if station.capacity is None else f" of {amount(station.capacity)}"
-        lines.append(
-            f"  {station.uav_id:<{width}}  {at.lat_deg:10.6f}  {at.lon_deg:11.6f}  {station.altitude_m:6.0f} m  "
-            f"{amount(station.served):>9}{room}"
-        )
-    if count > _MOST_ROWS:
-        lines.append(f"  and {count - _MOST_ROWS:,} more, which -o and --json give")
-    print(*lines, *plan.notes, sep="\n", file=stream or sys.stdout)
-
-
-def _verified(saved: "SavedPlan", request: "PlanRequest") -> "Plan":
+def _as_it_stands(saved: "SavedPlan", request: "PlanRequest") -> "Plan":
     from gateway.placement.limits import check_request
-    from gateway.placement.verify import plan_from_stations, verify
+    from gateway.placement.verify import plan_from_stations
 
     check_request(request)
-    plan = plan_from_stations(saved.stations(request), request)
-    if faults := verify(plan, request):
-        raise HovermeshError(f"{saved.path}: the plan is not sound: {'; '.join(faults[:5])}")
-    return plan
+    return plan_from_stations(saved.stations(request), request)
 
 
 def _tell(line: str) -> None:
