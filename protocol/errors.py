@@ -11,3 +11,9 @@ class InputError(HovermeshError):
     """Bad input. The message names the file, the place in it and the cause."""
 
     exit_status = 2
+
+
+class Interrupted(HovermeshError):
+    """The user stopped the job."""
+
+    exit_status = 130
