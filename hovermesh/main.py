@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from protocol.errors import HovermeshError
+from protocol.text import printable
 
 COMMANDS = ("demo", "plan", "verify", "sitl", "gateway", "agent", "status", "check", "key", "route", "replay")
 _INTERRUPTED = 130
@@ -47,7 +48,7 @@ def main() -> None:
     try:
         build_app(chosen or COMMANDS)(prog_name="hovermesh")
     except HovermeshError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(*map(printable, f"error: {error}".split("\n")), sep="\n", file=sys.stderr)
         sys.exit(error.exit_status)
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)

@@ -24,7 +24,7 @@ _MAX_DEPTH = 16
 _MAX_EXTENT_M = 1_000_000.0
 _MAX_SPEED_MPS = 1000.0
 _GEO_OPTION = re.compile(r'<fcd-output\.geo\s+value="(true|1|on|yes)"', re.IGNORECASE)
-# Where a trace in metres is laid when the caller has no place for it.
+# Where a trace in metres is laid at first.
 _ANYWHERE = Position(45.0, 10.0)
 
 
@@ -178,7 +178,7 @@ def _settle_units(parser: _FcdParser, stated: Units | None) -> Units:
     return units
 
 
-def _place(parser: _FcdParser, units: Units, centre: Position) -> tuple[list[Position], Position]:
+def _place(parser: _FcdParser, units: Units) -> tuple[list[Position], Position]:
     xs, ys = [r.x for r in _records(parser)], [r.y for r in _records(parser)]
     if units == "degrees":
         return [Position(y, x) for x, y in zip(xs, ys, strict=True)], LocalFrame.around(ys, xs).centre
@@ -186,7 +186,7 @@ def _place(parser: _FcdParser, units: Units, centre: Position) -> tuple[list[Pos
     for record in _records(parser):
         if math.hypot(record.x - middle_x, record.y - middle_y) > _MAX_EXTENT_M:
             raise InputError(f"{parser.path}, line {record.line}: over 1,000 km from the other vehicles")
-    return [offset(centre, x - middle_x, y - middle_y) for x, y in zip(xs, ys, strict=True)], centre
+    return [offset(_ANYWHERE, x - middle_x, y - middle_y) for x, y in zip(xs, ys, strict=True)], _ANYWHERE
 
 
 def _fix(position: Position, record: _Record, before: Fix | None, since_s: float) -> Fix:
@@ -200,13 +200,14 @@ def _fix(position: Position, record: _Record, before: Fix | None, since_s: float
     return Fix(position, east_m / since_s, north_m / since_s)
 
 
-def read_trace(path: Path | str, centre: Position | None = None, units: Units | None = None) -> Trace:
-    """The vehicles of a trace. One in metres has no place on Earth, so its middle is laid on `centre`."""
+def read_trace(path: Path | str, units: Units | None = None) -> Trace:
+    """The vehicles of a trace. One in metres has no place on Earth, until it is `moved_to` one."""
     parser = _FcdParser(Path(path))
     parser.read()
     if not any(parser.steps):
         raise InputError(f"{path}: the trace holds no <vehicle>")
-    positions, middle = _place(parser, _settle_units(parser, units), centre or _ANYWHERE)
+    units = _settle_units(parser, units)
+    positions, middle = _place(parser, units)
     placed = iter(positions)
     steps: list[dict[str, Fix]] = []
     before: dict[str, Fix] = {}
@@ -218,4 +219,4 @@ def read_trace(path: Path | str, centre: Position | None = None, units: Units | 
         }
         steps.append(before)
         before_s = time_s
-    return Trace([time_s - parser.times_s[0] for time_s in parser.times_s], steps, middle)
+    return Trace([time_s - parser.times_s[0] for time_s in parser.times_s], steps, middle, units == "degrees")

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from typing import Protocol
 
-from protocol.geodesy import Fix, Position, offset
+from protocol.geodesy import Fix, Position, east_north_m, offset
 
 
 class Movement(Protocol):
@@ -22,6 +22,7 @@ class Trace:
     times_s: list[float]
     steps: list[dict[str, Fix]]
     centre: Position
+    on_earth: bool  # False: it was in metres, and `centre` is a place of our choosing
 
     @property
     def duration_s(self) -> float:
@@ -30,6 +31,14 @@ class Trace:
     @property
     def ids(self) -> list[str]:
         return list(dict.fromkeys(node for step in self.steps for node in step))
+
+    def moved_to(self, centre: Position) -> "Trace":
+        def moved(fix: Fix) -> Fix:
+            position = offset(centre, *east_north_m(self.centre, fix.position))
+            return Fix(position, fix.east_mps, fix.north_mps)
+
+        steps = [{node: moved(fix) for node, fix in step.items()} for step in self.steps]
+        return Trace(self.times_s, steps, centre, self.on_earth)
 
     def fixes_at(self, time_s: float) -> dict[str, Fix]:
         if time_s > self.duration_s:

@@ -56,8 +56,8 @@ def test_degrees_and_metres_give_equal_distances(tmp_path):
 
 def test_vehicles_enter_leave_move_between_steps_and_park_at_the_end(tmp_path):
     centre = Position(-16.8, 179.9999)
-    trace = read(
-        tmp_path, fcd([("a", 490, 0)], [("a", 500, 0), ("b", 600, 0)], [("b", 610, 0)]), centre=centre
+    trace = read(tmp_path, fcd([("a", 490, 0)], [("a", 500, 0), ("b", 600, 0)], [("b", 610, 0)])).moved_to(
+        centre
     )
     assert [list(trace.fixes_at(t)) for t in (0, 1, 2)] == [["a"], ["a", "b"], ["b"]]
     assert ground_distance_m(trace.fixes_at(0.5)["a"].position, centre) == pytest.approx(55, abs=0.01)

@@ -1,0 +1,88 @@
+"""`hovermesh gateway`: the mission on drones and agents that already run."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hovermesh import mission_options as shared
+from hovermesh.mission_display import conclude, terminal_outputs
+from hovermesh.mission_options import brief
+from hovermesh.planning_options import PlanningOptions, with_planning_options
+from protocol.errors import InputError
+
+
+@with_planning_options
+def command(
+    planning: PlanningOptions,
+    arm: Annotated[
+        bool, typer.Option("--arm", help='Arm once the checks pass. Without it, you are asked to type "arm".')
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Run the checks and show what would be sent. Arms nothing.")
+    ] = False,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Join the mesh with this agent config.")
+    ] = None,
+    signing_key: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Sign MAVLink 2 on direct links with this key.")
+    ] = None,
+    duration: Annotated[
+        float | None, typer.Option(metavar="S", help="Seconds on station. Default: until recalled.")
+    ] = None,
+    ready_timeout: Annotated[
+        float, typer.Option(metavar="S", help="How long to wait for every drone to be heard and have a fix.")
+    ] = 120.0,
+    state: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Lets a restart pick the mission up. Default: under ~/.local/state."
+        ),
+    ] = None,
+    spares: shared.Spares = 0,
+    replan_period: shared.ReplanPeriod = 120.0,
+    replan_gain: shared.ReplanGain = 0.05,
+    reserve: shared.Reserve = 15.0,
+    record: shared.Record = None,
+    overwrite: shared.Overwrite = False,
+    show_map: shared.Map = True,
+    map_port: shared.MapPort = 0,
+    map_host: shared.MapHost = "127.0.0.1",
+    as_json: shared.Json = False,
+) -> None:
+    """Plan, check and fly the drones that the fleet file's connections lead to.
+
+    While it runs, type hold, resume or recall, with a UAV's id or for all. Ctrl-C recalls every drone; a
+    second Ctrl-C leaves them as they are, and the same command picks the mission up again.
+
+    Example: hovermesh gateway people.csv --fleet fleet.csv --base 44.213,10.762 --dry-run
+    """
+    from agent.config import read_config
+    from gateway.mission.options import MissionOptions
+    from gateway.operation.field import FieldSettings, fly_in_field
+    from protocol.mavlink import read_signing_key
+
+    options = MissionOptions(
+        duration_s=duration,
+        may_arm=arm,
+        dry_run=dry_run,
+        replan_period_s=replan_period,
+        replan_gain=replan_gain,
+        reserve_percent=reserve,
+        ceiling_m=planning.ceiling_m or 120.0,
+        ready_timeout_s=ready_timeout,
+    )
+    fleet = planning.read_fleet()
+    if fleet is None or planning.fleet_path is None:
+        raise InputError("gateway needs --fleet, with a connection column that says how to reach each drone")
+    settings = FieldSettings(
+        fleet, config and read_config(config), signing_key and read_signing_key(signing_key), state
+    )
+    settings.check(planning.fleet_path)
+    if not (arm or dry_run or (sys.stdin and sys.stdin.isatty())):
+        raise InputError(
+            "these drones are armed only on your word: pass --arm, or --dry-run to see the commands"
+        )
+    outputs = terminal_outputs(record, overwrite, map_port if show_map else None, map_host)
+    conclude(fly_in_field(brief(planning, options, spares), settings, outputs), as_json)

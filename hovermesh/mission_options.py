@@ -1,0 +1,75 @@
+"""The options that `sitl` and `gateway` share, and the briefing that they make."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hovermesh.planning_options import PlanningOptions, show_plan
+
+if TYPE_CHECKING:
+    from gateway.mission.options import MissionOptions
+    from gateway.model import People
+    from gateway.operation.operation import Briefing
+
+
+def finite(value: float | None) -> float | None:
+    if value is not None and not math.isfinite(value):
+        raise typer.BadParameter(f"{value} is not a number that can be used")
+    return value
+
+
+Record = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Write the plan, a .tlog a drone and mission.mcap there.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier record in that folder.")]
+Spares = Annotated[
+    int,
+    typer.Option(min=0, metavar="N", help="Keep the last N of the fleet on the ground, to relieve others."),
+]
+ReplanPeriod = Annotated[
+    float, typer.Option(metavar="S", help="How often a changed PEOPLE file is read again.")
+]
+ReplanGain = Annotated[
+    float, typer.Option(metavar="SHARE", help="Move only to serve this much more: 0.05 is 5 percent.")
+]
+Reserve = Annotated[float, typer.Option(metavar="PERCENT", help="Battery to be left at landing.")]
+Map = Annotated[bool, typer.Option("--map/--no-map", help="Serve the live map.")]
+MapPort = Annotated[
+    int, typer.Option(min=0, max=65535, metavar="PORT", help="Of the map; 0 takes a free one.")
+]
+MapHost = Annotated[
+    str, typer.Option(metavar="ADDRESS", help="Of the map. Whoever can reach it can watch the mission.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the report as one JSON document.")]
+
+
+def brief(planning: PlanningOptions, options: "MissionOptions", spares: int = 0) -> "Briefing":
+    """Reads the files and makes the plan."""
+    from gateway.operation.operation import Briefing
+
+    reread_people = _rereader(planning)
+    request, plan = planning.request_and_plan(spares=spares)
+    show_plan(plan, to_stderr=True)
+    held_back = (planning.read_fleet() or ())[-spares:] if spares else ()
+    return Briefing(planning.people_path.name, request, plan, options, held_back, reread_people)
+
+
+def _rereader(planning: PlanningOptions) -> "Callable[[], People | None]":
+    def stamp() -> tuple[int, int] | None:
+        try:
+            found = planning.people_path.stat()
+        except OSError:
+            return None
+        return found.st_mtime_ns, found.st_size
+
+    seen = stamp()
+
+    def reread() -> "People | None":
+        nonlocal seen
+        before, seen = seen, stamp()
+        return None if seen == before else planning.read_people()
+
+    return reread
