@@ -77,6 +77,10 @@ class Station:
     def send(self, message):
         self.write(self.encoder.encode(message))
 
+    def beat(self):
+        self._beat_s = self.now_s
+        self.send(mav.MAVLink_heartbeat_message(mav.MAV_TYPE_GCS, mav.MAV_AUTOPILOT_INVALID, 0, 0, 0, 3))
+
     async def until(self, condition, timeout_s):
         """Waits for `condition` and gives the seconds that it took."""
         started_s = self.now_s
@@ -85,10 +89,7 @@ class Station:
                 f"not within {timeout_s} s; it said {self.texts()[-5:]}"
             )
             if self.beating and self.now_s - self._beat_s >= 1:
-                self._beat_s = self.now_s
-                self.send(
-                    mav.MAVLink_heartbeat_message(mav.MAV_TYPE_GCS, mav.MAV_AUTOPILOT_INVALID, 0, 0, 0, 3)
-                )
+                self.beat()
             await self.pause()
         return self.now_s - started_s
 
@@ -200,8 +201,10 @@ class Station:
 
     @property
     def at(self):
-        """East, north and up from the pad, as reported."""
-        report = self.last["GLOBAL_POSITION_INT"]
+        return self.place_in(self.last["GLOBAL_POSITION_INT"])
+
+    def place_in(self, report):
+        """East, north and up from the pad."""
         east_m, north_m = east_north_m(self.pad, Position(report.lat / 1e7, report.lon / 1e7))
         return east_m, north_m, report.alt / 1000 - self.pad.amsl_m
 

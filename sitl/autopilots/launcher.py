@@ -10,6 +10,7 @@ from protocol.clock import Clock
 from protocol.errors import InputError
 from protocol.geodesy import Position
 from protocol.mavlink import MavlinkLink, open_link
+from protocol.tasks import failing_with
 from sitl.autopilots.binaries import PRODUCTS, find_binary
 from sitl.autopilots.drone import WATCH_LINK, BuiltinDrone, Drone
 from sitl.autopilots.real import RealDrone
@@ -115,7 +116,7 @@ async def _running(
                 report(f"Warning: the autopilot of {uav_id} listens beyond loopback, on {', '.join(ports)}")
         steppers = [asyncio.create_task(_step_builtin(builtin, clock, speedup))] if builtin else []
         steppers += [asyncio.create_task(_step_real(real.values()))] if real else []
-        async with _failing_with(steppers):
+        async with failing_with(steppers):
             yield
 
 
@@ -152,28 +153,3 @@ async def _step_real(drones: Iterable[Drone]) -> None:
         await asyncio.sleep(_REAL_STEP_WALL_S)
         for drone in drones:
             drone.step()
-
-
-@asynccontextmanager
-async def _failing_with(tasks: Sequence[asyncio.Task[None]]) -> AsyncIterator[None]:
-    """Like a TaskGroup of endless tasks, but the first failure is raised as it is, not in a group."""
-    host = asyncio.current_task()
-    assert host is not None
-    failures: list[BaseException] = []
-
-    def interrupt(task: asyncio.Task[None]) -> None:
-        if not task.cancelled() and not failures and (failure := task.exception()):
-            failures.append(failure)
-            host.cancel()
-
-    for task in tasks:
-        task.add_done_callback(interrupt)
-    try:
-        yield
-    finally:
-        for task in tasks:
-            task.remove_done_callback(interrupt)
-            task.cancel()
-        if failures:
-            host.uncancel()
-            raise failures[0]

@@ -31,8 +31,6 @@ class Limits(NamedTuple):
     climb_mps: float
     descent_mps: float
     acceleration_mps2: float
-    # PX4 slows one axis to keep to the line; ArduCopter flies each axis as fast as it may.
-    straight: bool = False
 
 
 class Airframe:
@@ -86,7 +84,8 @@ class Airframe:
         speed = _approach_speed(away_m, limits.speed_mps, limits.acceleration_mps2)
         top_rate = limits.climb_mps if up > 0 else limits.descent_mps
         rate = _approach_speed(abs(up), top_rate, _VERTICAL_ACCELERATION_MPS2)
-        if limits.straight and away_m > 1 and abs(up) > 1:
+        if away_m > 1 and abs(up) > 1:
+            # Both makes slow the faster axis, to keep to the straight line.
             pace = min(speed / away_m, rate / abs(up))
             speed, rate = pace * away_m, pace * abs(up)
         scale = speed / away_m if away_m else 0.0

@@ -84,7 +84,7 @@ class Flight:
             goal = goal._replace(up=_BELOW_GROUND_M)
             slow = airframe.at.up < self._handling.slow_below_m
             descent_mps = self._handling.touchdown_mps if slow else limits.descent_mps
-            limits = limits._replace(descent_mps=descent_mps, straight=False)
+            limits = limits._replace(descent_mps=descent_mps)
         was_up = airframe.at.up > 0
         airframe.fly(goal, limits, step_s)
         if was_up and airframe.at.up == 0 and leg.kind != "land":

@@ -142,11 +142,12 @@ class ArduCopter(ArduCopterModes):
 
     def _set_position_target(self, message: Message) -> None:
         mask = message.type_mask
+        if mask & _FORCE_SET and not mask & _IGNORE_ACCELERATION:
+            return
         goal = self._point_in(
             message.coordinate_frame, message.lat_int / 1e7, message.lon_int / 1e7, message.alt
         )
-        asks_for_force = mask & _FORCE_SET and not mask & _IGNORE_ACCELERATION
-        if goal is None or mask & _IGNORE_POSITION or asks_for_force:
+        if goal is None or mask & _IGNORE_POSITION:
             self._target = self._changed_limits = None
             self._start_mode()
         elif not self._fence_crossed_at(goal):

@@ -48,6 +48,7 @@ TRAITS = Traits(
     autopilot=mav.MAV_AUTOPILOT_ARDUPILOTMEGA,
     version=(4, 6, 2),
     parameters={
+        "ARMING_CHECK": 1,
         "BATT_CAPACITY": 3300,
         "BATT_CRT_MAH": 0.0,
         "BATT_FS_CRT_ACT": 0,
@@ -77,7 +78,7 @@ TRAITS = Traits(
         "WPNAV_SPEED_UP": 250.0,
     },
     parameter_encoding=mav.MAV_PROTOCOL_CAPABILITY_PARAM_FLOAT,
-    handling=Handling(spool_up_s=3.3, slow_below_m=10.0, touchdown_mps=0.5, land_detection_s=1.8),
+    handling=Handling(spool_up_s=3.3, slow_below_m=11.0, touchdown_mps=0.5, land_detection_s=1.8),
     sway_period_s=25.0,
     cells=3,
     senses_current=True,

@@ -87,11 +87,12 @@ class ArduCopterModes(Autopilot):
         return self.uptime_s >= facts.USING_GPS_S and not self._gps_lost_for(facts.EKF_FAILSAFE_S)
 
     def _prearm_fault(self) -> str | None:
-        if self.uptime_s < facts.TRAITS.home_s:
+        needs_position = self.mode not in facts.MODES_WITHOUT_POSITION
+        if needs_position and self.home is None:
             return "AHRS: waiting for home"
         if self.uptime_s < facts.ARMABLE_BY_HAND_S:
             return "Accels inconsistent"
-        if self.mode not in facts.MODES_WITHOUT_POSITION and not self._has_position():
+        if needs_position and not self._has_position():
             return "Need Position Estimate"
         if self.battery_alarm:
             return "Battery failsafe"

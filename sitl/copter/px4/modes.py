@@ -62,7 +62,7 @@ class Px4Modes(Autopilot):
             self.parameters["MPC_Z_V_AUTO_DN"],
         )
         speed, climb, descent = (max(_SLOWEST_MPS, min(mps, facts.TOP_SPEED_MPS)) for mps in speeds)
-        return Limits(speed, climb, descent, facts.ACCELERATION_MPS2, straight=True)
+        return Limits(speed, climb, descent, facts.ACCELERATION_MPS2)
 
     def _hears_texts(self, link: Link) -> bool:
         return self.now_s - link.station_heard_s < facts.TEXTS_NEED_HEARTBEAT_S

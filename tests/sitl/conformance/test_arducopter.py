@@ -67,9 +67,11 @@ async def test_it_becomes_ready_in_stages_and_says_why_it_will_not_arm(kind):
         await station.request_streams()
         report = station.last["GLOBAL_POSITION_INT"]
         assert (report.lat, report.lon) == (0, 0)
+        await enter(station, GUIDED)
         assert await station.command(ARM, 1) == FAILED
         await station.until(lambda: station.said("Arm: AHRS: waiting for home"), 3)
 
+        await enter(station, STABILIZE)
         await station.until(lambda: station.armable, 40)
         assert 19 < station.last["GLOBAL_POSITION_INT"].time_boot_ms / 1000 < 28
         assert math.dist(station.at, (0, 0, 0)) < 1
@@ -167,7 +169,7 @@ async def test_bad_repositions_are_refused(kind):
 
 
 @pytest.mark.parametrize(
-    ("frame", "mask"), [(1, 0x0DF8), (6, 0x0DFC), (6, 0x0E38)], ids=["frame", "no z", "force"]
+    ("frame", "mask"), [(1, 0x0DF8), (6, 0x0DFC)], ids=["frame", "no z"]
 )
 async def test_a_bad_position_target_stops_it(kind, frame, mask):
     async with ground_station(kind) as station:
@@ -188,6 +190,15 @@ async def test_an_accepted_target_flies_it_into_the_ground(kind, frame, altitude
         where = (*station.lat_lon_e7(0, 5), altitude_m)
         assert await station.command_int(REPOSITION, frame, (-1, 1, 0, NAN), *where) == ACCEPTED
         await station.until(lambda: station.at[2] < 0.5, 20)
+
+
+async def test_a_target_that_asks_for_force_is_dropped(kind):
+    async with ground_station(kind) as station:
+        await station.take_off(10)
+        station.position_target(0, 60, 10, mask=0x0FF8)
+        await station.wait(3)
+        station.position_target(60, 0, 10, mask=0x0E38)
+        await station.arrive(0, 60, 10)
 
 
 async def test_a_speed_holds_only_when_it_follows_the_first_target(kind):
@@ -216,8 +227,8 @@ async def test_an_early_target_leaves_sideways_and_loiter_sinks(kind):
         await station.start_takeoff(60)
         await station.until(lambda: station.at[2] > 5, 20)
         station.position_target(40, 0, 60)
-        await station.until(lambda: station.at[0] > 35, 20)
-        assert station.at[2] < 35
+        await station.until(lambda: station.at[0] > 20, 20)
+        assert 28 < station.at[2] < 40
         await station.arrive(40, 0, 60)
 
         await enter(station, LOITER)
