@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from agent.events import Deliver
 from agent.positions.autopilot import Autopilot
 from protocol.clock import Timer
+from protocol.mavlink import message_id
 from protocol.mavlink.channel import OnData
 from protocol.scene import GATEWAY_ID
 
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
     from agent.node import AgentNode
 
 PORT = "mavlink"
+# What the gateway reads; PX4 would send 400 other messages a second. HEARTBEAT, SYS_STATUS, PARAM_VALUE,
+# GLOBAL_POSITION_INT, COMMAND_ACK, POSITION_TARGET_GLOBAL_INT, EKF_STATUS_REPORT, EXTENDED_SYS_STATE, STATUSTEXT.
+TELEMETRY_IDS = frozenset({0, 1, 22, 33, 77, 87, 193, 245, 253})
 
 _HEADER = struct.Struct(">4sQ")
 _DEADLINE_S = 2.0
@@ -59,10 +63,10 @@ class AutopilotTunnel:
         self._stream = _Stream(node, GATEWAY_ID, self._from_gateway)
         self._open_until_s = float("-inf")
         self._batch = bytearray()
-        autopilot.on_frames = self._from_autopilot
+        autopilot.on_frame = self._from_autopilot
 
     def close(self) -> None:
-        self._autopilot.on_frames = None
+        self._autopilot.on_frame = None
         self._stream.close()
 
     def _from_gateway(self, frames: bytes) -> None:
@@ -70,12 +74,14 @@ class AutopilotTunnel:
         if frames:
             self._autopilot.send(frames)
 
-    def _from_autopilot(self, frames: bytes) -> None:
+    def _from_autopilot(self, frame: bytes) -> None:
+        if message_id(frame) not in TELEMETRY_IDS:
+            return
         now_s = self._clock.now_s()
         if now_s < self._open_until_s and len(self._batch) < _MAX_BATCH_BYTES:
             if not self._batch:
                 self._clock.call_at(now_s + _TELEMETRY_BATCH_S, self._flush)
-            self._batch += frames
+            self._batch += frame
 
     def _flush(self) -> None:
         self._stream.send(bytes(self._batch))

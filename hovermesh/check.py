@@ -21,7 +21,7 @@ def command(
 
     from agent.config import read_config
     from agent.operations.checks import check_setup
-    from agent.operations.status import printable
+    from protocol.text import printable
 
     findings = asyncio.run(check_setup(read_config(config_path)))
     sound = all(finding.level != "fault" for finding in findings)

@@ -22,6 +22,7 @@ _START_TIMEOUT_S = 20.0
 _HIGHEST_DESCRIPTOR = 64
 # rumqttd never forgets a retained message, a topic or a filter, so a flood of new ones has to end here.
 _MEMORY_LIMIT_BYTES = 256 << 20
+_MEMORY_PER_CONNECTION_BYTES = 2 << 20
 
 # Each filter has a log of this many segments of this size; a reader that falls further behind loses data.
 _ROUTER = """
@@ -30,13 +31,12 @@ id = 0
 max_connections = 4096
 max_outgoing_packet_count = 200
 max_segment_size = 131072
-max_segment_count = 3
-[router.custom_segment.'hovermesh/inbox/#']
-max_segment_size = 262144
 max_segment_count = 8
-[router.custom_segment.'hovermesh/app/#']
-max_segment_size = 1048576
-max_segment_count = 8
+[router.custom_segment]
+'hovermesh/air/#' = { max_segment_size = 32768, max_segment_count = 2 }
+'hovermesh/inbox/#' = { max_segment_size = 65536, max_segment_count = 6 }
+'hovermesh/app/+/send/#' = { max_segment_size = 1048576, max_segment_count = 10 }
+'hovermesh/app/+/received/#' = { max_segment_size = 1048576, max_segment_count = 10 }
 """
 _LISTENER = """
 [v4.{name}]
@@ -104,11 +104,13 @@ def _tune_listeners(settings: dict[str, Any]) -> int:
     return local_port
 
 
-def _resident_bytes() -> int:
+def _has_outgrown_its_limit() -> bool:
     try:
-        return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+        resident_bytes = int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+        connections = len(list(Path("/proc/self/fd").iterdir()))
     except OSError:
-        return 0
+        return False
+    return resident_bytes > _MEMORY_LIMIT_BYTES + connections * _MEMORY_PER_CONNECTION_BYTES
 
 
 def main() -> None:
@@ -123,7 +125,7 @@ def main() -> None:
         broker.start()
     print(_tune_listeners(settings), flush=True)
     while os.getppid() == parent and not select.select([sys.stdin], [], [], 1.0)[0]:
-        if _resident_bytes() > _MEMORY_LIMIT_BYTES:
+        if _has_outgrown_its_limit():
             print("it outgrew its memory limit", file=sys.stderr, flush=True)
             break
     os._exit(0)

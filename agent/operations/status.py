@@ -12,7 +12,7 @@ from protocol import topics
 from protocol.broker_address import BrokerAddress
 from protocol.errors import HovermeshError
 from protocol.mqtt import MqttLink
-from protocol.text import quoted
+from protocol.text import printable, quoted
 
 _ASKING_PERIOD_S = 1.0
 
@@ -56,11 +56,6 @@ def report_lines(report: NodeReport) -> list[str]:
         *_table(("drops", "count"), [(cause, str(count)) for cause, count in report.drops.items() if count]),
     ]
     return [printable(line) for line in lines]
-
-
-def printable(text: str) -> str:
-    """Other nodes choose their own ids, and a terminal must not obey them."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def describe_position(position: PositionReport) -> str:

@@ -14,10 +14,10 @@ _SYSID_UNTIL_KNOWN = 254
 
 
 class Autopilot(PositionSource):
-    """Follows the first autopilot on the link. `on_frames` gets all that it says, for the tunnel."""
+    """Follows the first autopilot on the link. `on_frame` gets all that it says, for the tunnel."""
 
     def __init__(self, connection: str, clock: Clock, signing_key: bytes | None = None) -> None:
-        self.on_frames: Callable[[bytes], None] | None = None
+        self.on_frame: Callable[[bytes], None] | None = None
         self._link = open_link(connection, signing_key, patient=True)
         self._clock = clock
         self._followed: tuple[str, int, int] | None = None  # peer, system, component
@@ -44,20 +44,19 @@ class Autopilot(PositionSource):
         self._link.send(frames, self._followed[0] if self._followed else None)
 
     def _hear(self, peer: str, data: bytes, on_fix: OnFix) -> None:
-        now_s, own_frames = self._clock.now_s(), []
+        now_s = self._clock.now_s()
         for frame in split_frames(data):
             kind, system = message_id(frame), source_system(frame)
             if kind == essentials.HEARTBEAT and essentials.is_autopilot_heartbeat(frame):
                 self._note_heartbeat((peer, system, source_component(frame)), now_s)
             if self._followed is not None and self._followed[:2] != (peer, system):
                 continue
-            own_frames.append(frame)
+            if self.on_frame is not None:
+                self.on_frame(frame)
             if kind == essentials.GLOBAL_POSITION_INT:
                 self._position_s = now_s
                 if fix := essentials.fix_in(frame):
                     on_fix(fix)
-        if own_frames and self.on_frames is not None:
-            self.on_frames(b"".join(own_frames))
 
     def _note_heartbeat(self, sender: tuple[str, int, int], now_s: float) -> None:
         if sender == self._followed or now_s - self._heartbeat_s > _SILENT_S:

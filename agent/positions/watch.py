@@ -12,6 +12,7 @@ FixState = Literal["fixed", "live", "stale", "missing"]
 
 STALE_AFTER_S = 5.0
 MISSING_AFTER_S = 30.0
+_SHORTEST_GAP_S = 0.15  # an autopilot may send 50 fixes a second
 
 
 class FixWatch:
@@ -53,6 +54,8 @@ class FixWatch:
         await self._source.close()
 
     def _take(self, fix: Fix) -> None:
+        if self.state == "live" and self._clock.now_s() - self._heard_s < _SHORTEST_GAP_S:
+            return
         if self._warned:
             self._notify("info", "position: there is a fix")
         self._fix, self._heard_s, self.state, self._warned = fix, self._clock.now_s(), "live", False

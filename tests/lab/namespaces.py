@@ -16,7 +16,9 @@ _libc = ctypes.CDLL(None, use_errno=True)
 def why_unavailable():
     if os.geteuid() != 0:
         return "network namespaces need root"
-    missing = [tool for tool in ("ip", "nft", "unshare") if not shutil.which(tool)]
+    missing = [
+        tool for tool in ("ip", "nft", "unshare", "mosquitto", "mosquitto_pub") if not shutil.which(tool)
+    ]
     return f"install {', '.join(missing)}" if missing else None
 
 

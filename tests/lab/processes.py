@@ -9,6 +9,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -22,6 +23,8 @@ ORIGIN = Position(43.1386, 13.068)
 MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ.get('PATH', '')}:/usr/sbin")
 PATIENCE_S = 60
 
+_ports_given = set()
+
 
 def east(distance_m):
     position = offset(ORIGIN, distance_m, 0)
@@ -32,6 +35,9 @@ def free_port():
     """Below the ports that the system hands out, so that it stays free while its owner restarts."""
     while True:
         port = random.SystemRandom().randrange(10_000, 24_000)
+        if port in _ports_given:
+            continue
+        _ports_given.add(port)
         with suppress(OSError), socket.socket() as stream, socket.socket(type=socket.SOCK_DGRAM) as datagram:
             stream.bind(("127.0.0.1", port))
             datagram.bind(("127.0.0.1", port))
@@ -68,6 +74,23 @@ def write_config(path, mesh=None, **keys):
     return path
 
 
+def loopback_mesh(names, links):
+    """Config keys for each node of a mesh on this host's loopback: its own brokers, and a fixed list."""
+    mesh_ports = {name: free_port() for name in names}
+
+    def keys(name):
+        others = [other for link in links if name in link for other in link if other != name]
+        neighbours = [f"127.0.0.1:{mesh_ports[other]}" for other in others]
+        mesh = {"listen": "127.0.0.1", "port": mesh_ports[name], "neighbours": neighbours}
+        return {"broker": f"mqtt://127.0.0.1:{free_port()}", "embedded_broker": True, "mesh": mesh}
+
+    return {name: keys(name) for name in names}
+
+
+def port_of(keys):
+    return int(keys["broker"].rpartition(":")[2])
+
+
 class Process:
     def __init__(self, command, log_path, **options):
         self._command, self._log_path, self._options = list(map(str, command)), log_path, options
@@ -99,7 +122,7 @@ class Application:
         self.node, self._prefix = node, f"hovermesh/app/{node}/"
         self.received, self.receipts, self.others = [], [], []
         self._reports = queue.Queue()
-        self.subscribed = False
+        self.subscribed, self.arrived = False, threading.Event()
         filters = filters or [self._prefix + rest for rest in ("received/+", "receipt/+", "status")]
         self.client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         self.client.on_connect = lambda *_: self.client.subscribe([(name, 0) for name in filters])
@@ -115,6 +138,7 @@ class Application:
         kind, _, source = message.topic.removeprefix(self._prefix).partition("/")
         if kind == "received":
             self.received.append((source, message.payload))
+            self.arrived.set()
         elif kind == "receipt":
             self.receipts.append(json.loads(message.payload))
         elif kind == "status" and not source:
