@@ -41,7 +41,7 @@ def _moved(time_s: float, node: str, moved: Any) -> Entry:
 
 
 def _send(time_s: float, node: str, send: Any) -> Entry:
-    return Sent(time_s, node, send.port)
+    return Sent(time_s, node, send.port, send.deadline_s, send.packet_bytes)
 
 
 def _deliver(time_s: float, node: str, message: Any) -> Entry:

@@ -25,6 +25,7 @@ from protocol.log.records import (
     Entry,
     Located,
     Mark,
+    Running,
     Steps,
     Topic,
 )
@@ -196,6 +197,8 @@ class Recorder(Journal):
         with self._lock:
             backlog, self._backlog = self._backlog, _Backlog()
             first, newest_s = self._step_count - len(backlog.steps), self._newest_s
+        if backlog.steps:
+            backlog.entries.append(Running(newest_s, self._node))
         batches: dict[Topic, object] = {Topic.DIGEST: backlog.entries, Topic.MARKS: backlog.marks}
         if self._disk.share_used >= _SHARE_FOR_STEPS:
             self._complain("the log is near its size limit; from here on it keeps no decisions to check")

@@ -72,6 +72,10 @@ class Entry(Struct, frozen=True, array_like=True, tag=True):
     node: str
 
 
+class Running(Entry, frozen=True):
+    """Ends each batch of steps, so that a quiet run has its true length."""
+
+
 class Joined(Entry, frozen=True):
     range_m: float
     coverage_radius_m: float | None
@@ -104,6 +108,8 @@ class Routed(Entry, frozen=True):
 
 class Sent(Entry, frozen=True):
     port: str
+    deadline_s: float | None  # None: the node's own
+    packet_bytes: int | None
 
 
 class Delivered(Entry, frozen=True):
@@ -119,7 +125,7 @@ class Undelivered(Entry, frozen=True):
     cause: str
 
 
-AnyEntry = Joined | Located | Unlocated | Linked | Routed | Sent | Delivered | Undelivered
+AnyEntry = Running | Joined | Located | Unlocated | Linked | Routed | Sent | Delivered | Undelivered
 
 
 class PeopleColumns(Struct, frozen=True):

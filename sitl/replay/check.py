@@ -1,60 +1,60 @@
 """Feeds a log's inputs to today's cores, and compares what they decide with what was recorded."""
 
-import math
 import zlib
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from operator import itemgetter
+from functools import reduce
+from operator import itemgetter, or_
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
-from gateway.mission.core import MissionCore
 from msgspec import DecodeError, Raw, Struct, msgpack, to_builtins
 
-from agent import events as agent_events
 from agent.core import AgentCore
-from gateway.mission import events as mission_events
+from agent.events import Action, AgentSettings, Event
+from gateway.mission.core import MissionCore
+from gateway.mission.events import MissionAction, MissionEvent, MissionSettings
 from protocol.core import Core
 from protocol.log.reader import LogReader
 from protocol.log.records import CoreStart, Step, Steps, Topic
+from sitl.replay.difference import Difference, first_unlike, shown
 from sitl.replay.formats.recorded import RecordedLog
 from sitl.replay.mission import Mission
 
-_RELATIVE_TOLERANCE = 1e-9  # maths libraries differ in their last bits
-_SHOWN_CHARACTERS = 400
 _STEP = msgpack.Decoder(Step[Raw, Raw])
+_ARRAY_MARKERS = frozenset({*range(0x90, 0xA0), 0xDC, 0xDD})
 _UNREADABLE = (DecodeError, ValueError, RecursionError)
+
+
+class _UnionDecoder:
+    """msgspec takes no union in which some structs are arrays and others are maps."""
+
+    def __init__(self, union: Any) -> None:
+        self._by_shape = {
+            is_array: msgpack.Decoder(reduce(or_, members))
+            for is_array in (False, True)
+            if (
+                members := [each for each in get_args(union) if each.__struct_config__.array_like == is_array]
+            )
+        }
+
+    def decode(self, encoded: Raw) -> Any:
+        is_array = memoryview(encoded)[0] in _ARRAY_MARKERS
+        return self._by_shape.get(is_array, self._by_shape[False]).decode(encoded)
 
 
 class _Kind(NamedTuple):
     build: Callable[[Any, float], Core[Any]]
-    settings: msgpack.Decoder[Any]
-    event: msgpack.Decoder[Any]
-    actions: msgpack.Decoder[Any]
-
-
-def _kind(build: Callable[[Any, float], Core[Any]], settings: Any, event: Any, action: Any) -> _Kind:
-    return _Kind(build, msgpack.Decoder(settings), msgpack.Decoder(event), msgpack.Decoder(list[action]))
+    settings: type[Struct]
+    event: _UnionDecoder
+    action: _UnionDecoder
 
 
 _KINDS = {
-    "agent": _kind(AgentCore, agent_events.AgentSettings, agent_events.Event, agent_events.Action),
-    "mission": _kind(
-        MissionCore, mission_events.MissionSettings, mission_events.MissionEvent, mission_events.MissionAction
-    ),
+    "agent": _Kind(AgentCore, AgentSettings, _UnionDecoder(Event), _UnionDecoder(Action)),
+    "mission": _Kind(MissionCore, MissionSettings, _UnionDecoder(MissionEvent), _UnionDecoder(MissionAction)),
 }
-
-
-class Difference(Struct, frozen=True):
-    log: str
-    step: int
-    time_s: float  # on the log's own clock
-    core: str
-    node: str
-    input: str
-    recorded: str
-    today: str
 
 
 @dataclass
@@ -62,6 +62,7 @@ class LogCheck:
     """The check of one log. It stops at the first difference: all that follows one is in doubt."""
 
     path: Path
+    release: str
     steps: int = 0
     decisions: Counter[str] = field(default_factory=Counter)  # that came out the same, by kind
     difference: Difference | None = None
@@ -99,7 +100,7 @@ class LogCheck:
             self._cores[start.core] = (
                 start,
                 kind,
-                kind.build(kind.settings.decode(start.settings), start.time_s),
+                kind.build(msgpack.decode(start.settings, type=kind.settings), start.time_s),
             )
         except Exception as error:
             self._cannot(f"{_name(start)} has settings that this release does not take ({error})")
@@ -140,21 +141,25 @@ class LogCheck:
             )
             return
         self.steps += 1
+        if unlike := self._decide(kind, core, event, step):
+            where = str(self.path), self.release, self._next_step, step.time_s, start.kind, start.node
+            self.difference = Difference(*where, shown(event), *unlike)
+
+    def _decide(
+        self, kind: _Kind, core: Core[Any], event: Struct, step: Step[Raw, Raw]
+    ) -> tuple[str, str] | None:
+        """The recorded decision and today's, if they differ."""
         try:
             actions = core.handle(event, step.time_s)
         # A core that fails on an input which it once took is a finding, and the report shows it.
         except Exception as error:
-            unlike: tuple[str, str] | None = _shown(_recorded(kind, step.actions)), f"fails with {error!r}"
-        else:
-            unlike = (
-                None if Raw(msgpack.encode(actions)) == step.actions else _unlike(kind, step.actions, actions)
-            )
-        if unlike:
-            where = str(self.path), self._next_step, step.time_s, start.kind, start.node
-            self.difference = Difference(*where, _shown(event), *unlike)
-            return
+            return shown(_recorded(kind, step.actions)), f"fails with {error!r}"
+        identical = Raw(msgpack.encode(actions)) == step.actions
+        if not identical and (unlike := first_unlike(_recorded(kind, step.actions), actions)):
+            return unlike
         for action in actions:
             self.decisions[type(action).__name__] += 1
+        return None
 
 
 def _name(start: CoreStart) -> str:
@@ -164,7 +169,7 @@ def _name(start: CoreStart) -> str:
 def _recorded(kind: _Kind, encoded: Raw) -> list[Any]:
     """In today's types where they fit, so that a field added since then takes its default."""
     try:
-        return list(kind.actions.decode(encoded))
+        return list(map(kind.action.decode, msgpack.decode(encoded, type=list[Raw])))
     except _UNREADABLE:
         try:
             return [msgpack.decode(encoded)]
@@ -172,45 +177,9 @@ def _recorded(kind: _Kind, encoded: Raw) -> list[Any]:
             return [bytes(encoded)]
 
 
-def _unlike(kind: _Kind, encoded: Raw, actions: Any) -> tuple[str, str] | None:
-    """The first recorded decision that differs from today's, and today's."""
-    recorded = _recorded(kind, encoded)
-    for number in range(max(len(recorded), len(actions))):
-        then, now = recorded[number : number + 1], list(actions[number : number + 1])
-        if not _alike(msgpack.decode(msgpack.encode(then)), msgpack.decode(msgpack.encode(now))):
-            return _contrasted(repr(then[0]) if then else "nothing", repr(now[0]) if now else "nothing")
-    return None
-
-
-def _alike(a: Any, b: Any) -> bool:
-    if isinstance(a, float) and isinstance(b, float):
-        return math.isclose(a, b, rel_tol=_RELATIVE_TOLERANCE) or (math.isnan(a) and math.isnan(b))
-    if isinstance(a, list) and isinstance(b, list):
-        return len(a) == len(b) and all(map(_alike, a, b))
-    if isinstance(a, dict) and isinstance(b, dict):
-        return a.keys() == b.keys() and all(_alike(a[key], b[key]) for key in a)
-    return bool(a == b)
-
-
-def _shown(value: object) -> str:
-    return _excerpt(repr(value), 0)
-
-
-def _contrasted(then: str, now: str) -> tuple[str, str]:
-    parting = next((at for at, (a, b) in enumerate(zip(then, now, strict=False)) if a != b), 0)
-    return _excerpt(then, parting), _excerpt(now, parting)
-
-
-def _excerpt(text: str, around: int) -> str:
-    half = _SHOWN_CHARACTERS // 2
-    if around > _SHOWN_CHARACTERS - 40:
-        text = f"{text[:half]}...{text[around - 40 :]}"
-    return text if len(text) <= _SHOWN_CHARACTERS else f"{text[:_SHOWN_CHARACTERS]}..."
-
-
 def check(mission: Mission) -> dict[str, Any]:
     logs = [log for log in mission.logs if isinstance(log, RecordedLog)]
-    checks = [LogCheck(log.path).run() for log in logs]
+    checks = [LogCheck(log.path, log.release).run() for log in logs]
     differences = [
         (each.difference.time_s + mission.alignments[log].offset_s, to_builtins(each.difference))
         for log, each in zip(logs, checks, strict=True)

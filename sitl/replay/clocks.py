@@ -46,7 +46,9 @@ def align(logs: Sequence[Log], on_own_date: Collection[Log]) -> dict[Log, Alignm
         log, alignment = next(related, None) or (waiting[0], _assumed(waiting[0], placed))
         placed[log] = alignment
     start_s = min(log.start_s + offset_s for log, (offset_s, _) in placed.items())
-    return {log: Alignment(offset_s - start_s, evidence) for log, (offset_s, evidence) in placed.items()}
+    # A clock that began with the mission is kept, so that times read as they did on the operator's screen.
+    zero_s = 0.0 if 0 <= start_s <= _MAX_PAUSE_S else start_s
+    return {log: Alignment(offset_s - zero_s, evidence) for log, (offset_s, evidence) in placed.items()}
 
 
 def _assumed(log: Log, placed: dict[Log, Alignment]) -> Alignment:

@@ -23,7 +23,7 @@ def frames_of(mission: Mission) -> Iterator[Frame | Notice | records.Document]:
         for offset_s in [mission.alignments[survey.log].offset_s]
         if survey.first_frame and survey.last_frame
     ]
-    picture, due_s = _Picture(mission, period_s), 0.0
+    picture, due_s = _Picture(mission, period_s), mission.start_s
 
     def made_until(time_s: float) -> Iterator[Frame]:
         nonlocal due_s
@@ -41,7 +41,7 @@ def frames_of(mission: Mission) -> Iterator[Frame | Notice | records.Document]:
             yield seen
         else:
             picture.take(seen)
-    yield from made_until(mission.duration_s + period_s)
+    yield from made_until(mission.end_s + period_s)
 
 
 def _last_seen_s(leg: Leg) -> float:

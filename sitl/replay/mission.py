@@ -1,4 +1,4 @@
-"""Any number of logs as one mission, on one clock that starts at zero."""
+"""Any number of logs as one mission, on one clock."""
 
 import heapq
 import re
@@ -28,7 +28,10 @@ class Mission:
         nodes, self._names = muster(self.surveys, self.alignments, self._tlog_names)
         self.nodes = sorted(nodes, key=lambda node: (node.role, _in_natural_order(node.id)))
         self.vehicles = [node for node in self.nodes if node.role != "gateway"]
-        self.duration_s = max(log.end_s + self.alignments[log].offset_s for log in self.logs)
+        self.agents = {node: agent for survey in self.surveys for node, agent in survey.agents.items()}
+        self.start_s = min(log.start_s + self.alignments[log].offset_s for log in self.logs)
+        self.end_s = max(log.end_s + self.alignments[log].offset_s for log in self.logs)
+        self.duration_s = self.end_s - self.start_s
 
     @property
     def logs(self) -> list[Log]:

@@ -2,14 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
+from protocol.text import printable
 from sitl.replay.summary import Json
 
 _MAX_VEHICLES, _MAX_FAULTS, _SERVICE_COLUMNS = 40, 30, 10
-
-
-def printable(text: str) -> str:
-    """Names and messages come from files, and must not drive the terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def report_lines(summary: Json) -> list[str]:
@@ -136,7 +132,6 @@ def _what_if(summary: Json) -> Iterator[str]:
         "mean_delay_ms": ("mean delay", "{:,.1f} ms"),
         "mean_hops": ("mean hops", "{:.2f}"),
         "mean_route_mbps": ("mean route rate", "{:.2f} Mbit/s"),
-        "connected_share": ("time with a route", "{:.1%}"),
         "most_served": ("people served at most", "{:,.0f}"),
         "mean_served": ("people served on average", "{:,.0f}"),
     }
@@ -154,7 +149,9 @@ def _check(summary: Json) -> Iterator[str]:
     compared = f"{_counted(check['decisions'], 'decision')} in {_counted(check['steps'], 'step')}"
     if difference := check["difference"]:
         yield "Check: the first decision that differs is in step {step} of {log}".format(**difference)
-        yield "  at {time_s:.3f} s, in the {core} core of {node}".format(**difference)
+        yield "  at {time_s:.3f} s, in the {core} core of {node}; recorded by release {release}".format(
+            **difference
+        )
         yield from _table([(f"{name}:", difference[name]) for name in ("input", "recorded", "today")], (0, 1))
     elif check["passed"]:
         yield f"Check: no decision differs ({compared})"

@@ -16,14 +16,13 @@ _TOTALS = ("sent", "delivered", "delivered_in_deadline")
 def summarise(mission: Mission) -> Json:
     """What the logs do not tell is None, never zero."""
     counts = sum((survey.counts for survey in mission.surveys), Counter[str]())
-    has_agents = any(survey.agents for survey in mission.surveys)
     changes = {name: counts[name] for name in ("found", "switched", "lost", "neighbours_lost")}
     return {
         "duration_s": round(mission.duration_s, 3),
         "vehicles": [describe_vehicle(vehicle) for vehicle in mission.vehicles],
         "service": _service(mission, counts),
-        "routes": changes if has_agents else None,
-        "messages": _messages(mission, counts) if has_agents else None,
+        "routes": changes if mission.agents else None,
+        "messages": _messages(mission, counts) if mission.agents else None,
         "faults": _faults(mission),
         "faults_left_out": sum(survey.faults_left_out for survey in mission.surveys),
         "logs": [

@@ -77,6 +77,7 @@ class Survey:
     agents: dict[str, records.Joined] = field(default_factory=dict)
     counts: Counter[str] = field(default_factory=Counter)
     undelivered: Counter[str] = field(default_factory=Counter)
+    last_sent: records.Sent | None = None
     total_delay_s: float = 0.0
     served: Thinned[tuple[float, float]] = field(default_factory=lambda: Thinned(120))
     most_served: float = 0.0
@@ -115,6 +116,7 @@ class Survey:
                 self._take_link(seen)
             case records.Sent():
                 self.counts["sent"] += 1
+                self.last_sent = seen
             case records.Delivered():
                 self.counts["delivered"] += 1
                 self.counts["delivered_in_deadline"] += seen.delay_s <= seen.deadline_s

@@ -25,7 +25,7 @@ class RecordedLog(Log):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self.node = ""
+        self.node = self.release = ""
         self._roles: dict[str, Role] = {}
 
     def observations(self) -> Iterator[Observation]:
@@ -47,7 +47,8 @@ class RecordedLog(Log):
                     message.node, "vehicle" if message.coverage_radius_m is None else "uav"
                 )
         self.start_s, self.end_s = (start_s, end_s) if start_s <= end_s else (0.0, 0.0)
-        self.damage, self.node, self.epoch_unix_s = reader.damage, reader.node, reader.epoch_unix_s
+        self.damage, self.epoch_unix_s = reader.damage, reader.epoch_unix_s
+        self.node, self.release = reader.node, reader.release
 
     def identify(self, node: str) -> Identity:
         return Identity(node, "gateway" if node == GATEWAY_ID else self._roles.get(node, "vehicle"))

@@ -89,14 +89,16 @@ def test_the_digest_follows_the_agents_types(tmp_path):
         recorder.core_stepped("agent", "truck", events.Send("o", "b", b""), [], 2.0)
         recorder.core_stepped("agent", "truck", events.Moved(None), [], 3.0)
     assert problems == []
-    assert list(LogReader(tmp_path / "a.mcap").read([Topic.DIGEST])) == [
+    *entries, end = LogReader(tmp_path / "a.mcap").read([Topic.DIGEST])
+    assert end == records.Running(3.0, "other")
+    assert [entry for entry in entries if not isinstance(entry, records.Running)] == [
         records.Joined(0.0, "truck", 300.0, None, "shannon", 60.0, 1400, "throughput"),
         records.Located(1.0, "truck", 1.0, 2.0, 3.0),
         records.Delivered(1.0, "truck", "b", "app", 0.5, 2.0, 3),
         records.Undelivered(1.0, "truck", "failed", "no route"),
         records.Routed(1.0, "truck", "gateway", "b", 6.0),
         records.Linked(1.0, "truck", "b", None),
-        records.Sent(2.0, "truck", "app"),
+        records.Sent(2.0, "truck", "app", None, None),
         records.Unlocated(3.0, "truck"),
     ]
 
@@ -198,5 +200,5 @@ def test_near_its_limit_a_log_keeps_the_summary_and_drops_the_steps(tmp_path):
         wait_for(lambda: problems)
         recorder.core_stepped("agent", "truck", events.Send("m", "b", os.urandom(50_000)), [], 2.0)
     assert path.stat().st_size < 100_000
-    assert list(LogReader(path).read([Topic.DIGEST]))[-1] == records.Sent(2.0, "truck", "app")
+    assert list(LogReader(path).read([Topic.DIGEST]))[-2] == records.Sent(2.0, "truck", "app", None, None)
     assert [len(batch.steps) for batch in LogReader(path).read([Topic.STEPS])] == [1]

@@ -46,7 +46,7 @@ def test_clocks_from_1970_and_2026_are_related_by_frames_even_through_a_third_no
     summary, warnings = summary_of(tmp_path)
     assert starts(summary) == pytest.approx({"a": 0, "b": 5, "c": 9}, abs=1e-3)
     assert [log["clock"] for log in summary["logs"]] == ["reference", "common frames", "common frames"]
-    assert (summary["duration_s"], warnings) == (20, [])
+    assert (summary["duration_s"], warnings) == (20 + AIR_S, [])
 
 
 def test_a_link_that_works_one_way_relates_clocks_to_within_its_delay(tmp_path):
