@@ -69,18 +69,14 @@ def _settings(plan: Plan, request: PlanRequest) -> str:
         float(request.altitude_m),
         plan.method,
         plan.covers_everyone,
+        request.channel,
         request.coverage_radius_m,
         request.link_range_m,
         plan.survive,
-        request.channel,
         len(plan.bases),
         len(request.no_fly.keep_out) + len(request.no_fly.keep_in),
     )
-    stored = msgspec.to_builtins(settings, enc_hook=float)
-    # Where the radio model gives a range, its defaults are stored too: they may change in a later version.
-    if None in (request.coverage_radius_m, request.link_range_m) or request.people.min_rate_kbps is not None:
-        stored["channel"] = asdict(request.channel)
-    return json.dumps(stored, separators=(",", ":"))
+    return msgspec.json.encode(settings, enc_hook=float).decode()
 
 
 def _feature(geometry: Json, **properties: Any) -> Json:

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import warnings
 
 import matplotlib
@@ -26,7 +27,7 @@ from protocol.projection import Floats, LocalFrame
 _INK, _FAINT, _SERVED, _UNSERVED = "#1b2733", "#66727e", "#009e73", "#e69f00"
 _UAV, _COVERAGE, _ZONE = "#0b4f8a", "#56b4e9", "#c1272d"
 _MAP_INCHES, _TABLE_INCHES, _TABLE_ROWS = 9.0, 3.0, 45
-_MOST_LABELS, _MOST_VECTOR_PLACES = 120, 5000
+_MOST_LABELS, _MOST_VECTOR_PLACES = 120, 1500
 _STYLE = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "hovermesh", "font.size": 10}
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
 
@@ -106,6 +107,13 @@ def _subtitle(plan: Plan, off_map: int) -> str:
     return "  ·  ".join(parts)
 
 
+def _numbers(plan: Plan) -> list[str]:
+    """What stands for each UAV on the map: the number that ends its id, where these tell them apart."""
+    endings = [re.findall(r"(?<![0-9])0*([0-9]{1,3})$", station.uav_id) for station in plan.stations]
+    own = [ending[0] for ending in endings if ending]
+    return own if len(set(own)) == len(endings) else [str(row + 1) for row in range(len(endings))]
+
+
 def _mark(marker: str, colour: str, label: str, size: float) -> Line2D:
     return Line2D([], [], marker=marker, color=colour, linestyle="", markersize=size, label=label)
 
@@ -125,10 +133,10 @@ def _draw_network(chart: Axes, plan: Plan, stations_m: Floats, bases_m: Floats) 
     )
     numbered = len(plan.stations) <= _MOST_LABELS
     chart.scatter(*stations_m.T, s=210 if numbered else 25, color=_UAV, edgecolor="white", zorder=6)
-    for number, xy in enumerate(stations_m if numbered else (), 1):
+    for number, xy in zip(_numbers(plan) if numbered else (), stations_m, strict=False):
         chart.text(
             *xy,
-            str(number),
+            number,
             color="white",
             size=7.5,
             weight="bold",
@@ -136,19 +144,8 @@ def _draw_network(chart: Axes, plan: Plan, stations_m: Floats, bases_m: Floats) 
             va="center_baseline",
             zorder=7,
         )
-    chart.scatter(*bases_m.T, s=150, marker="^", color=_INK, edgecolor="white", zorder=5)
-    for xy in bases_m:
-        chart.annotate(
-            "base",
-            xy,
-            (0, -17),
-            textcoords="offset points",
-            ha="center",
-            weight="bold",
-            size=9,
-            path_effects=_HALO,
-            zorder=8,
-        )
+    # Large, so that its corners show below a UAV that hovers over it.
+    chart.scatter(*bases_m.T, s=380, marker="^", color=_INK, edgecolor="white", zorder=5)
     return [
         _mark("o", _UAV, "UAV", 10),
         *[Line2D([], [], color=_UAV, label="link")] * bool(links),
@@ -181,7 +178,7 @@ def _draw_people(
             zorder=3,
             rasterized=count > _MOST_VECTOR_PLACES,
         )
-        legend.append(_mark("o", colour, f"{people_text(max(total, 0))} {label}", 6))
+        legend += [_mark("o", colour, f"{people_text(total)} {label}", 6)] * bool(drawn.any() or total >= 1)
     return legend[::-1]
 
 
@@ -209,7 +206,8 @@ def _draw_scales(chart: Axes, frame: LocalFrame) -> None:
         ticks = [tick for tick in ticks if degrees[0] <= tick <= degrees[-1] and (np.diff(degrees) > 0).all()]
         wrapped = [round((tick + 180) % 360 - 180, 6) for tick in ticks]
         axis.set_ticks(
-            np.interp(ticks, degrees, metres), [f"{abs(d):.8g}°{sides[int(d < 0)]}" for d in wrapped]
+            np.interp(ticks, degrees, metres),
+            [f"{abs(d):.8g}°{sides[int(d < 0)] * bool(d % 180)}" for d in wrapped],
         )
     chart.tick_params(colors=_FAINT, labelsize=8.5)
     chart.spines[:].set_color("#c5ccd3")
@@ -246,13 +244,14 @@ def _draw_loads(table: Axes, plan: Plan, most_rows: int) -> None:
     table.set_axis_off()
     table.text(0.1, 0, "UAV", weight="bold", color=_INK, va="center")
     table.text(1, 0, "people served", weight="bold", color=_INK, va="center", ha="right")
+    numbers = _numbers(plan)
     fullest = max(max(station.capacity or 0, station.served) for station in plan.stations) or 1
     for row, station in enumerate(listed, 1):
         name = station.uav_id if len(station.uav_id) <= 14 else f"{station.uav_id[:13]}…"
         load = people_text(station.served) if station.served else "relay"
         if station.capacity is not None and station.served:
             load += f" / {people_text(station.capacity)}"
-        table.text(0.07, row, str(row), color=_UAV, weight="bold", size=8.5, va="center", ha="right")
+        table.text(0.07, row, numbers[row - 1], color=_UAV, weight="bold", size=8.5, va="center", ha="right")
         table.text(0.1, row, name, color=_INK, size=8.5, va="center")
         table.barh(row, 0.24 * (station.capacity or 0) / fullest, 0.55, 0.44, color="#dde2e7")
         table.barh(row, 0.24 * station.served / fullest, 0.55, 0.44, color=_SERVED)

@@ -85,7 +85,8 @@ LATITUDE = Names(
 LONGITUDE = Names(
     "lon lng long longi longit longitude longtitude longitute logitude longitud longitudine londd longdd "
     "londec londeg longdeg lond longd gpslon gpslong xlon xlong länge laenge längengrad laengengrad "
-    "geographischelänge geografischelänge geogrlänge lengtegraad lengdegrad længdegrad pituusaste długość "
+    "geographischelänge geografischelänge geogrlänge lengtegraad lengdegrad "
+    "længdegrad pituusaste długość "
     "długośćgeograficzna zeměpisnádélka hosszúság boylam bujur kinhđộ долгота довгота γεωγραφικόμήκος "
     "経度 经度 經度 東経 경도 خطالطول طولجغرافیایی קואורך देशांतर দ্রাঘিমাংশ ลองจิจูด",
     f"{_COORDINATE} x e east",

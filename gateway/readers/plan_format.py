@@ -28,10 +28,10 @@ class Settings(Struct, frozen=True, omit_defaults=True):
     altitude_m: Metres
     method: str
     covers_everyone: bool
+    channel: Channel
     coverage_radius_m: Metres | None = None
     link_range_m: Metres | None = None
     survive: Annotated[int, Meta(ge=0, le=1)] = 0
-    channel: Channel = Channel()
     # Counted, so that their loss is noticed.
     bases: int = 0
     zones: int = 0

@@ -43,6 +43,7 @@ class SavedPlan:
     marks: tuple[Mark, ...]
     people: People | None  # None where the file does not hold them
     settings: PlanRequest  # with no people in it
+    stated_served: float  # what the file claims, which editing makes stale
 
     def request(self, people: People | None = None) -> PlanRequest:
         """The request that the plan answered, over these people or else the stored ones."""
@@ -103,7 +104,8 @@ def read_plan(path: Path, *, warn: Warn = print_warning) -> SavedPlan:
     elif settings is not None and not settings.covers_everyone:
         raise source.error("was made for a fleet, but its UAVs have lost their capacity")
     marks = (Mark(i, uav.position(), uav.get("altitude_m", Metres)) for i, uav in zip(ids, uavs, strict=True))
-    return SavedPlan(path, tuple(marks), next(map(_people, stores), None), request)
+    stated_served = sum(uav.get("served", float) or 0.0 for uav in uavs)
+    return SavedPlan(path, tuple(marks), next(map(_people, stores), None), request, stated_served)
 
 
 class _Entry:

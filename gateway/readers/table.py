@@ -21,6 +21,7 @@ from protocol.text import quoted
 SURE = 4
 
 _HEADER_SEARCH_ROWS = 50
+_TITLE_ROWS = 8
 _SAMPLE_ROWS = 200
 _HXL_TAG = re.compile(r"\s*#[a-z]\w*(\s*\+\s*\w+)*\s*", re.IGNORECASE)
 
@@ -149,8 +150,8 @@ def _best_header(grid: Grid, score: Callable[[Header], float]) -> Found | None:
     for index in range(min(len(rows), _HEADER_SEARCH_ROWS)):
         header = _header_at(rows, index)
         found.append(Found(grid, header, score(header)))
-        # One more row is looked at, in case this one only groups the columns.
-        if index and found[-2].score >= SURE:
+        # A few more rows are looked at, in case that one was a title with the same words.
+        if index >= _TITLE_ROWS and found[index - _TITLE_ROWS].score >= SURE:
             break
     width = max(len(cells) for _, cells in rows[:_HEADER_SEARCH_ROWS])
     nameless = Header(tuple(Column(index, "") for index in range(width)), rows, 0)

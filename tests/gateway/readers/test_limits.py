@@ -33,7 +33,10 @@ EXCESSES = {
     "geometry depth": (lambda: nested_collections(150), "nested deeper"),
     "json value": (lambda: '{"features": [{"a": "' + "x" * 17 * MIB + '"}]}', "one value is larger"),
     "json number": (lambda: '{"a": ' + "1" * 100_000 + "}", "number is too long"),
-    "wkt depth": (lambda: "wkt\n" + "GEOMETRYCOLLECTION(" * 50_000, "no usable positions"),
+    "wkt depth": (
+        lambda: "wkt\nPOINT(0 0)\n" + "GEOMETRYCOLLECTION(" * 50_000 + "POINT(1 2)" + ")" * 50_000,
+        "no usable positions",
+    ),
     "xml depth": (lambda: "<kml>" + "<Folder>" * 100_000, "nested deeper"),
     "xml text": (lambda: zipped({"a.kml": "<kml>" + " " * 17 * MIB}), "one element is larger"),
     "xml names": (lambda: "<kml><Folder>" + "".join(f"<n{n}/>" for n in range(30_000)), "different names"),

@@ -39,7 +39,7 @@ FORMS = {
     "x and y": "X,Y,pop_2020\n-70.2525,-33.51,1200\n-70.26,-33.525,35\n",
     "degrees outrank x and y": "x,y,lat,lon,people\n1,2,-33.51,-70.2525,1200\n3,4,-33.525,-70.26,35\n",
     "ragged ends": "lat,lon,people,note\n-33.51,-70.2525,1200\n-33.525,-70.26,35,,,\n",
-    "cell of two lines": 'lat,lon,people,at\n-33.51,-70.2525,1200,"Via Roma, 12,\nfloor 2"\n-33.525,-70.26,35,\n',
+    "two lines": 'lat,lon,people,at\n-33.51,-70.2525,1200,"Via Po, 12,\nrear"\n-33.525,-70.26,35,\n',
     "total": "name,lat,lon,people\na,-33.51,-70.2525,1200\nb,-33.525,-70.26,35\nTotal,,,1235\n",
     "total of everything": CLEAN + "-67.035,-140.5125,1235\n",
     "dms": "lat,lon,people\n33°30'36\"S,70°15'09\"W,1200\nS 33° 31.5',W 70° 15.6',35\n",
