@@ -112,10 +112,6 @@ class AgentCore:
         table = self._router.tables.get(root)
         return table.peek(demand or self._router.default_demand) if table else None
 
-    def unrest(self) -> int:
-        """A count that stands still once this node's labels have settled."""
-        return self._step.counters.get("label_changes", 0) + self._step.counters.get("labels_doubted", 0)
-
     def _hear(self, heard: Heard) -> None:
         try:
             message = decode(heard.payload)

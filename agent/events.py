@@ -23,8 +23,9 @@ class AgentSettings(Struct, frozen=True, tag=True):
     deadline_s: float = 60.0  # of a message that names none
     packet_bytes: int = 1400  # likewise; longer payloads are cut into packets of this size
     objective: Objective = "throughput"
-    epsilon: float = 0.02  # the step of the ladder of rates
+    epsilon: float = 0.03  # the step of the ladder of rates
     measured_links: bool = False  # a link needs proof that it works both ways, and loss lowers its capacity
+    eager: bool = False  # tell every change at once: quick to settle, costly where nodes move
 
 
 class Moved(Struct, frozen=True, tag=True):

@@ -38,7 +38,7 @@ def command(
     packet_bytes: Annotated[int, typer.Option(metavar="N", help="The size of a packet.")],
     epsilon: Annotated[
         float, typer.Option(metavar="E", help="The step of the ladder of rates; smaller is finer.")
-    ] = 0.01,
+    ] = 0.03,
     objective: Annotated[
         ObjectiveName, typer.Option(help="The end-to-end rate, or the paper's sum of log rates.")
     ] = ObjectiveName.THROUGHPUT,

@@ -90,6 +90,7 @@ class Advert(Struct, frozen=True, array_like=True):
     pulse: Count  # the newest heard of
     labels: Annotated[tuple[Label, ...], Meta(min_length=1, max_length=256)]
     label_pulses: tuple[Count, ...]  # the one that each label came with
+    setbacks: Count  # how often the sender has lost a path, other than to a better one
     deadline_s: Duration  # the root's, for objectives whose labels depend on them
     packet_bytes: PacketBytes
     calls: Annotated[tuple[Call, ...], Meta(max_length=MAX_CALLS)] = ()

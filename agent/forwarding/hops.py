@@ -26,13 +26,14 @@ class Carried:
     packet: Packet
     born_s: float  # when its source sent it, on this node's clock
     held_s: float | None = None  # since when it has had no route
+    size_bytes: int = field(init=False)  # roughly, in memory
+    is_bulk: bool = field(init=False)  # part of a long message, which gives way to short ones
 
-    @property
-    def size_bytes(self) -> int:
-        """Roughly what it takes up in memory."""
+    def __post_init__(self) -> None:
         body = self.packet.body
         nodes = len(self.packet.trail.nodes) + sum(map(len, self.packet.paths))
-        return 600 + 64 * nodes + (len(body.data) if isinstance(body, Fragment) else 0)
+        self.size_bytes = 600 + 64 * nodes + (len(body.data) if isinstance(body, Fragment) else 0)
+        self.is_bulk = isinstance(body, Fragment) and body.count > 1
 
 
 @dataclass(slots=True)
@@ -48,6 +49,7 @@ class _Queue:
     link: Link
     flying: dict[int, _Flight] = field(default_factory=dict)
     waiting: deque[Carried] = field(default_factory=deque)
+    bulk: deque[Carried] = field(default_factory=deque)
     answered_s: float = -math.inf
     clear_s: float = 0.0  # when the radio should have sent all that it was given
 
@@ -62,15 +64,15 @@ class Hops:
         self.queued_bytes = 0
         self.due_s = math.inf
 
-    def is_backlogged(self, neighbour: str) -> bool:
+    def is_backlogged(self, neighbour: str, bulk: bool) -> bool:
         queue = self._queues.get(neighbour)
-        return queue is not None and len(queue.flying) >= _WINDOW_PACKETS
+        return queue is not None and len(queue.flying if bulk else queue.waiting) >= _WINDOW_PACKETS
 
     def send(self, link: Link, carried: Carried) -> None:
         queue = self._queues.get(link.id)
         if queue is None:
             queue = self._queues[link.id] = _Queue(link)
-        queue.waiting.append(carried)
+        (queue.bulk if carried.is_bulk else queue.waiting).append(carried)
         self.queued_bytes += carried.size_bytes
         self._fill(queue)
 
@@ -101,7 +103,11 @@ class Hops:
         """Hand back all that waits for a link that is gone."""
         if queue := self._queues.pop(neighbour, None):
             self._find_due()
-            for carried in [*(flight.carried for flight in queue.flying.values()), *queue.waiting]:
+            for carried in [
+                *(flight.carried for flight in queue.flying.values()),
+                *queue.waiting,
+                *queue.bulk,
+            ]:
                 self.queued_bytes -= carried.size_bytes
                 self._on_stranded(carried)
 
@@ -132,9 +138,9 @@ class Hops:
         return min(max(tries, _FEWEST_TRIES), _MOST_TRIES)
 
     def _fill(self, queue: _Queue) -> None:
-        while queue.waiting and len(queue.flying) < _WINDOW_PACKETS:
+        while (waiting := queue.waiting or queue.bulk) and len(queue.flying) < _WINDOW_PACKETS:
             self._number += 1
-            flight = queue.flying[self._number] = _Flight(queue.waiting.popleft(), self._step.now_s)
+            flight = queue.flying[self._number] = _Flight(waiting.popleft(), self._step.now_s)
             self._try(queue, self._number, flight)
         if not queue.flying:
             del self._queues[queue.link.id]

@@ -89,9 +89,9 @@ class Outbox:
             if message.group is not group or step.now_s >= message.expires_s:
                 continue
             # A node that enters the area later gets the message only if nobody has yet.
-            if step.now_s < group.gathered_s or not message.left_whole:
-                if message.add_target(trail.nodes[0]) and not message.queued:
-                    self._enqueue(message, step.now_s + _JOIN_BATCH_PERIODS * step.period_s)
+            is_open = step.now_s < group.gathered_s or not message.left_whole
+            if is_open and message.add_target(trail.nodes[0]):
+                self._enqueue(message, step.now_s + _JOIN_BATCH_PERIODS * step.period_s)
         step.stirred = True
 
     def run(self) -> None:
@@ -102,7 +102,8 @@ class Outbox:
                 message.wake_s = math.inf
                 self._tend(message)
         due_s = math.inf
-        for key, flow in list(self._flows.items()):
+        # The flow that sent longest ago goes first, so that flows through one neighbour take turns.
+        for key, flow in sorted(self._flows.items(), key=lambda item: item[1].next_s):
             due_s = min(due_s, self._pump(flow))
             if not flow.messages and flow.next_s <= now_s + _BURST_S:
                 del self._flows[key]
@@ -194,7 +195,7 @@ class Outbox:
                 if message.group is None:
                     stuck[message.demand] = message.obstacle
                 passed.append(message)
-            elif any([self._relay.hops.is_backlogged(path[1]) for path in way[1]]):
+            elif any(self._relay.hops.is_backlogged(path[1], message.count > 1) for path in way[1]):
                 message.obstacle = "deadline"
                 messages.appendleft(message)
                 break

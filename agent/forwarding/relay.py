@@ -43,11 +43,7 @@ class Relay:
     def receive(self, sender: str, data: Data) -> None:
         step, packet = self._step, data.packet
         nodes, capacities_bps = packet.trail.nodes, packet.trail.capacities_bps
-        if (
-            nodes[-1] != sender
-            or len(nodes) >= MAX_HOPS
-            or any([path[0] != step.id for path in packet.paths])
-        ):
+        if nodes[-1] != sender or len(nodes) >= MAX_HOPS or any(path[0] != step.id for path in packet.paths):
             step.drops["misaddressed"] += 1
             return
         if not self.hops.receive(sender, data):
@@ -84,9 +80,7 @@ class Relay:
     def _admit(self, carried: Carried) -> None:
         # Small packets have the last of the room, so that bulk cannot shut out commands and receipts.
         room_bytes = MAX_QUEUED_BYTES - self.queued_bytes
-        body = carried.packet.body
-        is_bulk = isinstance(body, Fragment) and body.count > 1
-        if room_bytes < carried.size_bytes + is_bulk * MAX_QUEUED_BYTES // 8:
+        if room_bytes < carried.size_bytes + carried.is_bulk * MAX_QUEUED_BYTES // 8:
             self._step.drops["queue_full"] += 1
         else:
             self._forward(carried)

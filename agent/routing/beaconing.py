@@ -11,8 +11,12 @@ from agent.step import Step
 from protocol.messages import MAX_MESSAGE_BYTES, Beacon, Call, encode
 
 _JITTER_SHARE = 0.1
+# Early beacons put off the periodic one, so they too look at the links unless that was just done.
+_SURVEY_PERIODS = 0.15
 # News waits this long, so that what arrives together leaves in one beacon.
 _GATHER_PERIODS = 0.01
+EAGER_GATHER_PERIODS = 1e-4
+_CORRECTION_SPEEDUP = 4
 _MOST_IN_A_BURST = 8.0
 # About this many of a newcomer's neighbours tell it what they know.
 _GREETERS = 6
@@ -24,8 +28,11 @@ class Beaconing:
         self.router = Router(step, neighbours.links, self.hurry)
         self._number = 0
         self._last = b""
-        self._periodic_s = step.now_s + step.random.uniform(0, _JITTER_SHARE) * step.period_s
+        self._periodic_s = step.now_s + step.random.uniform(0, _JITTER_SHARE) * step.period_s * (
+            not step.settings.eager
+        )
         self._review_s = math.inf
+        self._surveyed_s = step.now_s
         self._must_speak = False
         self._allowance, self._allowance_s = _MOST_IN_A_BURST, step.now_s
         self.due_s = self._periodic_s
@@ -34,7 +41,9 @@ class Beaconing:
         self._must_speak |= must_speak
         if self._review_s == math.inf:
             step = self._step
-            self._review_s = step.now_s + step.random.uniform(0.5, 1.5) * _GATHER_PERIODS * step.period_s
+            self._review_s = (
+                step.now_s + step.random.uniform(0.5, 1.5) * self._gather_periods() * step.period_s
+            )
             self.due_s = min(self.due_s, self._review_s)
 
     def meet(self, link: Link) -> None:
@@ -42,28 +51,40 @@ class Beaconing:
         step = self._step
         if step.settings.measured_links:
             self.hurry(True)
-        elif self._last and link.beacon.number == 0 and self.router.tables:
-            if step.random.random() * len(self._neighbours.links) < _GREETERS:
-                self._transmit(link.id, self._last)
+        elif (
+            self._last
+            and link.beacon.number == 0
+            and self.router.tables
+            and step.random.random() * len(self._neighbours.links) < _GREETERS
+        ):
+            self._transmit(link.id, self._last)
 
     def run(self) -> None:
         step = self._step
         periodic = step.now_s >= self._periodic_s
         speak = periodic or (self._must_speak and self._can_afford())
-        if speak:
+        if periodic or step.now_s > self._surveyed_s + _SURVEY_PERIODS * step.period_s:
+            self._surveyed_s = step.now_s
             self._neighbours.survey()
         hurried = self._review_s != math.inf
         urgent = self.router.review() and hurried
         if speak or (urgent and self._can_afford()):
             self._allowance -= not periodic
             self._speak(urgent)
-            if not speak:
-                self._neighbours.survey()
         self._must_speak = False
         self._review_s = math.inf
         self.due_s = self._periodic_s
 
+    def _gather_periods(self) -> float:
+        if not self._step.settings.eager:
+            return _GATHER_PERIODS
+        # Corrections travel faster than first news, so they catch it up instead of following in waves.
+        has_labels = any(table.labels for table in self.router.tables.values())
+        return EAGER_GATHER_PERIODS / (_CORRECTION_SPEEDUP if has_labels else 1)
+
     def _can_afford(self) -> bool:
+        if self._step.settings.eager:
+            return True
         earned = (self._step.now_s - self._allowance_s) / self._step.period_s
         self._allowance, self._allowance_s = min(self._allowance + earned, _MOST_IN_A_BURST), self._step.now_s
         return self._allowance >= 1

@@ -65,6 +65,8 @@ def link_rates_bps(capacities_bps: Sequence[float], demand: Demand) -> list[floa
 
 
 class LogSum:
+    losers_stay_beaten = False
+
     def __init__(self, epsilon: float) -> None:
         self._epsilon = epsilon
 

@@ -24,6 +24,9 @@ class Route(NamedTuple):
 
 
 class Objective(Protocol):
+    # Whether an offer that was trimmed need not be weighed again until a kept path gets worse.
+    losers_stay_beaten: bool
+
     def trim(
         self, offers: Sequence[Offer], acceptable: Callable[[Offer], bool], demand: Demand
     ) -> list[tuple[Offer, int]]:

@@ -34,6 +34,7 @@ class Router:
             settings.epsilon
         )
         self.default_demand = Demand(settings.deadline_s, settings.packet_bytes)
+        self._eager = settings.eager
         self.tables: dict[str, RootTable] = {}
         self.wants = Wants(step)
         self._trails: dict[str, tuple[Label, float]] = {}
@@ -63,10 +64,13 @@ class Router:
                 table.take_pulse(advert)
                 if any(call not in calls for call in table.newest.calls):
                     self.hurry(True)
-            if not table.dirty:
+            if link.id not in table.unweighed:
                 old = before.adverts.get(root) if before else None
-                table.dirty = old is None or old.labels != advert.labels
-            if table.dirty and (not table.labels or (beacon.urgent and link.id in table.next_hops)):
+                if old and old.labels == advert.labels and old.setbacks == advert.setbacks:
+                    continue
+                table.unweighed[link.id] = None
+            pressing = self._eager or (beacon.urgent and link.id in table.next_hops)
+            if pressing or not (table.labels or table.is_silent()):
                 self.hurry(False)
         if before and before.adverts.keys() != beacon.adverts.keys():
             self._lose(link, keeping=beacon.adverts)
@@ -78,7 +82,7 @@ class Router:
 
     def link_changed(self, link: Link, was_bps: int) -> None:
         for table in self.tables.values():
-            table.dirty = True
+            table.unweighed[link.id] = None
             if not table.labels and table.root in link.beacon.adverts:
                 self.hurry(False)
         if not link.capacity_bps:
@@ -102,7 +106,7 @@ class Router:
         adverts = {root: table.advert(most_labels) for root, table in self.tables.items() if table.labels}
         if self.is_root():
             adverts[self._step.id] = Advert(
-                self._step.settings.session, pulse, self._own_labels, (pulse,), *self.default_demand, calls
+                self._step.settings.session, pulse, self._own_labels, (pulse,), 0, *self.default_demand, calls
             )
         return adverts
 
@@ -171,7 +175,7 @@ class Router:
     def _lose(self, link: Link, keeping: Container[str]) -> None:
         for root, table in self.tables.items():
             if link.id in table.next_hops and root not in keeping:
-                table.dirty = True
+                table.unweighed[link.id] = None
                 self.hurry(False)
 
     def _announce(self, table: RootTable) -> None:

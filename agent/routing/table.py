@@ -1,8 +1,7 @@
 """One node's labels for one root."""
 
-import math
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterable, Iterator
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from agent.neighbours import Link
@@ -11,6 +10,8 @@ from agent.step import Step
 from protocol.messages import MAX_HOPS, Advert, Label
 
 _MOST_LABELS = 192
+# In a crowd that moves, everyone always has news. A review takes this many in turn, or this share.
+_NEIGHBOURS_A_REVIEW, _SHARE_A_REVIEW = 16, 0.25
 _SILENT_PERIODS = 6.0
 _SUSPECT_PERIODS = 4.0
 _SESSIONS_REMEMBERED = 8
@@ -42,10 +43,11 @@ class RootTable:
         self.newest = first
         self.pulsed_s = step.now_s
         self.labels: tuple[Label, ...] = ()
-        self.next_hops: set[str] = set()
+        self.next_hops: dict[str, int] = {}  # each with its count of setbacks when it was chosen
         self.announced_hop: str | None = None
-        self.dirty = True
+        self.unweighed: dict[str, None] = {}  # neighbours with news, the oldest first
         self._pulses = {first.session: first.pulse}
+        self._setbacks = 0
         self._kept: list[Offer] = []
         self._suspects: dict[tuple[str, str], _Suspicion] = {}
         self._routes: dict[Demand, Route | None] = {}
@@ -56,7 +58,6 @@ class RootTable:
             self._pulses[advert.session] = advert.pulse
             if len(self._pulses) > _SESSIONS_REMEMBERED:
                 del self._pulses[next(iter(self._pulses))]
-            self.dirty = self.dirty or not self.labels
             self.newest, self.pulsed_s = advert, self._step.now_s
 
     def is_silent(self) -> bool:
@@ -77,26 +78,25 @@ class RootTable:
     def refresh(self, links: dict[str, Link]) -> bool:
         """Choose the labels anew if anything has changed. True if a path was lost, or the first found."""
         if self.is_silent():
-            self.dirty = False
-            return self._keep([])
-        if not self.dirty:
+            self.unweighed = dict.fromkeys(links)
+            return self._keep([], links)
+        if not self.unweighed:
             self._kept = [self._as_offered_now(offer, links) or offer for offer in self._kept]
             return False
-        self.dirty = False
-        lost = self._suspect_lost_paths(links)
+        lost = self._take_setbacks(links)
         demand = Demand(self.newest.deadline_s, self.newest.packet_bytes)
-        kept = self._objective.trim(self._promising_offers(links), self._is_acceptable, demand)
+        offers = self._promising_offers(self._next_to_weigh(links), links)
+        kept = self._objective.trim(offers, self._is_acceptable, demand)
         if not kept:
             kept = self._objective.trim(list(self.offers(links)), lambda _: True, demand)
-        return self._keep(thinned(kept, _MOST_LABELS)) or lost
+        return self._keep(thinned(kept, _MOST_LABELS), links) or lost
 
     def advert(self, most_labels: int) -> Advert:
         newest = self.newest
         labels = tuple(thinned(list(self.labels), most_labels))
         pulses = tuple(pulse for _, _, pulse in thinned(self._kept, most_labels))
-        return Advert(
-            newest.session, newest.pulse, labels, pulses, newest.deadline_s, newest.packet_bytes, newest.calls
-        )
+        demand = newest.deadline_s, newest.packet_bytes
+        return Advert(newest.session, newest.pulse, labels, pulses, self._setbacks, *demand, newest.calls)
 
     def route(self, demand: Demand) -> Route | None:
         if demand not in self._routes:
@@ -109,26 +109,45 @@ class RootTable:
     def peek(self, demand: Demand) -> Route | None:
         return self._routes.get(demand) or self._objective.choose(self.labels, demand, self._present)
 
-    def _promising_offers(self, links: dict[str, Link]) -> list[Offer]:
+    def _next_to_weigh(self, links: dict[str, Link]) -> Iterable[str]:
+        if not self._objective.losers_stay_beaten:
+            self.unweighed.clear()
+            return links
+        most = max(_NEIGHBOURS_A_REVIEW, int(_SHARE_A_REVIEW * len(links)))
+        failing = any(
+            not (link := links.get(hop)) or link.fading or not link.capacity_bps for hop in self.next_hops
+        )
+        if failing or self._step.settings.eager or not self.labels:
+            most = len(self.unweighed)
+        # The present next hops come first, which wins them exact ties.
+        chosen = dict.fromkeys((*self.next_hops, *islice(self.unweighed, most)))
+        for neighbour in chosen:
+            self.unweighed.pop(neighbour, None)
+        return chosen
+
+    def _promising_offers(self, neighbours: Iterable[str], links: dict[str, Link]) -> list[Offer]:
         root = self.root
         return [
             (link_bps, label, pulse)
-            for link in links.values()
-            if (link_bps := link.capacity_bps) and (advert := link.beacon.adverts.get(root))
+            for link in map(links.get, neighbours)
+            if link and (link_bps := link.capacity_bps) and (advert := link.beacon.adverts.get(root))
             for label, pulse in zip(advert.labels, advert.label_pulses, strict=False)
             if label.from_bps < link_bps
         ]
 
-    def _keep(self, kept: list[tuple[Offer, int]]) -> bool:
+    def _keep(self, kept: list[tuple[Offer, int]], links: dict[str, Link]) -> bool:
         labels = tuple(extended(self._step.id, offer, from_bps) for offer, from_bps in kept)
-        appeared_or_vanished = bool(labels) != bool(self.labels)
+        news = labels != self.labels if self._step.settings.eager else bool(labels) != bool(self.labels)
         self._kept = [offer for offer, _ in kept]
+        self.next_hops = {
+            label.nodes[1]: links[label.nodes[1]].beacon.adverts[self.root].setbacks for label in labels
+        }
         if labels != self.labels:
-            self.labels, self.next_hops = labels, {label.nodes[1] for label in labels}
+            self.labels = labels
             self._routes.clear()
             self._step.counters["label_changes"] += 1
             self._step.stirred = True
-        return appeared_or_vanished
+        return news
 
     def _advert_behind(self, offer: Offer, links: dict[str, Link]) -> Advert | None:
         link = links.get(offer[1].nodes[0])
@@ -142,23 +161,28 @@ class RootTable:
                     return link_bps, other, pulse
         return None
 
-    def _suspect_lost_paths(self, links: dict[str, Link]) -> bool:
-        """When a path is lost or slows, other neighbours may still repeat the old news about its links.
+    def _take_setbacks(self, links: dict[str, Link]) -> bool:
+        """True if a kept path is lost or has slowed further on.
 
-        Taking that up would keep it going round, ever longer. So those links are believed again only
-        with a newer pulse, or from the neighbour that brought the bad news.
+        Other neighbours may then still repeat the old news about its links. Taking that up would
+        keep it going round, ever longer. So those links are believed again only with a newer pulse, or
+        from the neighbour that brought the bad news.
         """
-        now_s, lost = self._step.now_s, False
+        now_s, lost, slowed = self._step.now_s, False, False
         self._suspects = {link: why for link, why in self._suspects.items() if why.until_s > now_s}
         for offer in self._kept:
-            _, label, pulse = offer
-            advert = self._advert_behind(offer, links)
-            if advert and any(_is_as_good(other, label) for other in advert.labels):
+            link_bps, label, pulse = offer
+            next_hop, advert = label.nodes[0], self._advert_behind(offer, links)
+            if advert and (advert.setbacks == self.next_hops[next_hop] or self._as_offered_now(offer, links)):
+                slowed |= links[next_hop].capacity_bps < link_bps
                 continue
             lost = True
             until_s = now_s + (_SUSPECT_PERIODS + len(label.nodes)) * self._step.period_s
             for link, capacity_bps in zip(pairwise(label.nodes), label.capacities_bps, strict=True):
-                self._suspects[link] = _Suspicion(pulse, capacity_bps, label.nodes[0], until_s)
+                self._suspects[link] = _Suspicion(pulse, capacity_bps, next_hop, until_s)
+        if lost or slowed:
+            self._setbacks += 1
+            self.unweighed.update(dict.fromkeys(links))
         return lost
 
     def _is_extensible(self, label: Label) -> bool:
@@ -173,14 +197,6 @@ class RootTable:
                 why = self._suspects.get(link)
                 repeats_old_news = why and pulse <= why.pulse and capacity_bps >= why.capacity_bps
                 if why and repeats_old_news and label.nodes[0] != why.told_by:
-                    self.dirty = True  # look again when it has a newer pulse
-                    self._step.counters["labels_doubted"] += 1
+                    self.unweighed[label.nodes[0]] = None  # look again when it has a newer pulse
                     return False
         return True
-
-
-def _is_as_good(label: Label, other: Label) -> bool:
-    return label.bottleneck_bps >= other.bottleneck_bps and (
-        label.idle_s_per_bit <= other.idle_s_per_bit
-        or math.isclose(label.idle_s_per_bit, other.idle_s_per_bit)
-    )

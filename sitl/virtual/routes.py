@@ -7,17 +7,19 @@ from itertools import pairwise
 
 from msgspec.structs import replace
 
-from agent.events import Objective
+from agent.events import Action, Objective
+from agent.routing.beaconing import EAGER_GATHER_PERIODS
 from agent.routing.log_sum import link_rates_bps
 from agent.routing.objective import Demand, Route, best_rate_bps, delay_s_per_bit
 from agent.routing.tree import merge_into_tree
-from protocol.errors import HovermeshError
 from protocol.messages import Label
 from protocol.scene import GATEWAY_ID
 from sitl.virtual.table import DEFAULT_SETTINGS, LinkRow, LinkTable
 
 # Whoever works out a path's delay again, with other rounding, must still find it within the deadline.
 _ROUNDING_ROOM = 1 - 1e-9
+# Nothing moves and nothing is lost, so periodic beacons would only repeat what was said.
+_BEACON_PERIOD_S = 1e3
 
 
 @dataclass(frozen=True)
@@ -57,10 +59,24 @@ class SettledTable:
             packet_bytes=demand.packet_bytes,
             objective=objective,
             epsilon=epsilon,
+            eager=True,
+            beacon_period_s=_BEACON_PERIOD_S,
         )
         self._network = LinkTable([(self._ids[a], self._ids[b], mbps) for a, b, mbps in links], settings)
-        if not self._network.settle(most_periods=100 + 10 * len(self._ids)):
-            raise HovermeshError("the routes did not settle")
+        self._settle()
+
+    def _settle(self) -> None:
+        """Eager agents tell every change, so the labels are final once the air is silent."""
+        talking = True
+
+        def note(node: str, action: Action) -> None:
+            nonlocal talking
+            talking = True
+
+        self._network.on_action = note
+        while talking:
+            talking = False
+            self._network.run_for(2 * EAGER_GATHER_PERIODS * _BEACON_PERIOD_S)
 
     def routes(self, targets: Sequence[str], demand: Demand) -> Routes:
         routes = {target: route for target in targets if (route := self._route(target, demand))}

@@ -12,9 +12,6 @@ from sitl.virtual.network import Impairments, Network
 LinkRow = tuple[str, str, float]
 DEFAULT_SETTINGS = AgentSettings("any", VEHICLE_80211P)
 
-# One for a change to be told, one for it to be weighed, and one for jitter.
-_SETTLED_PERIODS = 3
-
 
 class LinkTable(Network):
     def __init__(
@@ -56,14 +53,3 @@ class LinkTable(Network):
         self.start(replace(self._settings, id=node, session=self._starts))
         for far, capacity_mbps in self.reach[node].items():
             self.feed(node, RadioMeasured(far, capacity_mbps))
-
-    def settle(self, most_periods: int) -> bool:
-        """Run until no node's labels have changed for a while. False if that takes too long."""
-        unrest, quiet_periods = -1, 0
-        for _ in range(most_periods):
-            self.run_for(self._settings.beacon_period_s)
-            before, unrest = unrest, sum(core.unrest() for core in self.cores.values())
-            quiet_periods = quiet_periods + 1 if unrest == before else 0
-            if quiet_periods == _SETTLED_PERIODS:
-                return True
-        return False
