@@ -59,7 +59,7 @@ async def ground_station(kind, pad=PAD, endurance_min=40):
 
 
 class Station:
-    """All times are the drone's own. `heard` has every message from it, and `last` the newest of each type."""
+    """All times are the drone's own. `heard` has all its messages, and `last` the newest of each type."""
 
     def __init__(self, make, pad):
         self.make, self.pad, self.sysid = make, pad, 1

@@ -1,6 +1,7 @@
 """MAVLink over TCP and serial lines, which reopen by themselves when they break."""
 
 import asyncio
+import errno
 import os
 import socket
 from abc import ABC, abstractmethod
@@ -137,5 +138,10 @@ class SerialLink(_StreamLink):
     async def _open(self) -> _Descriptor:
         import serial
 
-        port: _Descriptor = serial.Serial(self._address.device, self._address.baud, timeout=0, exclusive=True)
+        try:
+            port: _Descriptor = serial.Serial(*self._address, timeout=0, exclusive=True)
+        except OSError as error:
+            if error.errno == errno.EAGAIN:
+                raise OSError("another program is using it") from error
+            raise
         return port

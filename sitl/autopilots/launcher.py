@@ -66,7 +66,7 @@ async def launch(
             make, parameters = _REAL[kind], start_parameters(_REAL[kind], minutes)
             instance = Instance(found[make], sysid, pad, speedup, parameters, watched=watch is not None)
             drones[uav_id] = RealDrone(uav_id, make, instance, clock, watch)
-        uavs_by_notice.setdefault(_notice(kind, make, parameters), []).append(uav_id)
+        uavs_by_notice.setdefault(_notice(kind, make, minutes, parameters), []).append(uav_id)
     for notice, uav_ids in uavs_by_notice.items():
         report(f"Starting {len(uav_ids)} x {notice}")
     async with _running(drones, clock, speedup, watch, report):
@@ -87,10 +87,11 @@ def _as_output(watch_url: str) -> str:
     return f"udpout:{plain[1]}" if plain else watch_url
 
 
-def _notice(kind: str, make: Make, parameters: Mapping[str, float]) -> str:
+def _notice(kind: str, make: Make, endurance_min: float, parameters: Mapping[str, float]) -> str:
     title = PRODUCTS[make].title
-    name = f"the built-in copter, as {title}," if kind in _BUILTIN else f"{title} SITL"
-    return f"{name} with " + ", ".join(f"{name}={value:.8g}" for name, value in parameters.items())
+    what = f"built-in copter (as {title})" if kind in _BUILTIN else f"{title} SITL"
+    settings = ", ".join(f"{name}={value:.8g}" for name, value in parameters.items())
+    return f"{what}: a quadcopter with {endurance_min:g} min of battery, and {settings}"
 
 
 @asynccontextmanager

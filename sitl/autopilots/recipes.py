@@ -35,6 +35,8 @@ _ARDUCOPTER_AIRFRAME = {
 _ARDUCOPTER_UNATTENDED = {"FS_THR_ENABLE": 0, "LOG_BACKEND_TYPE": 0}
 _PX4_UNATTENDED = {"SDLOG_MODE": -1}
 _PX4_LONGEST_DRAIN_S = 86_400
+# Asked for more than the host can give, PX4 may fail to start.
+_PX4_TOP_SPEEDUP = 10
 
 
 class Instance(NamedTuple):
@@ -112,7 +114,7 @@ def px4(instance: Instance, directory: Path, devices: Sequence[str], cleanup: Ex
     environment = {
         "PATH": f"{hooks}{os.pathsep}{os.environ.get('PATH', os.defpath)}",
         "PX4_SIM_MODEL": "sihsim_quadx",
-        "PX4_SIM_SPEED_FACTOR": f"{instance.speedup:g}",
+        "PX4_SIM_SPEED_FACTOR": f"{min(instance.speedup, _PX4_TOP_SPEEDUP):g}",
         "PX4_HOME_LAT": f"{instance.pad.lat_deg:.8f}",
         "PX4_HOME_LON": f"{instance.pad.lon_deg:.8f}",
         "PX4_HOME_ALT": f"{instance.pad.amsl_m:.2f}",

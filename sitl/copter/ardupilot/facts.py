@@ -54,6 +54,7 @@ TRAITS = Traits(
         "BATT_FS_CRT_ACT": 0,
         "BATT_FS_LOW_ACT": 0,
         "BATT_LOW_MAH": 0.0,
+        "BATT_LOW_VOLT": 10.5,
         "BATT_MONITOR": 4,
         "DISARM_DELAY": 10,
         "FENCE_ACTION": 1,

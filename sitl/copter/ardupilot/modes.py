@@ -90,7 +90,7 @@ class ArduCopterModes(Autopilot):
         needs_position = self.mode not in facts.MODES_WITHOUT_POSITION
         if needs_position and self.home is None:
             return "AHRS: waiting for home"
-        if self.uptime_s < facts.ARMABLE_BY_HAND_S:
+        if self.uptime_s < facts.ARMABLE_BY_HAND_S and self.parameters["ARMING_CHECK"]:
             return "Accels inconsistent"
         if needs_position and not self._has_position():
             return "Need Position Estimate"
@@ -184,8 +184,10 @@ class ArduCopterModes(Autopilot):
 
     def _watch_battery(self) -> None:
         left_mah, parameters = self.battery.left_mah, self.parameters
-        alarm = 2 if left_mah < parameters["BATT_CRT_MAH"] else int(left_mah < parameters["BATT_LOW_MAH"])
-        if alarm > self.battery_alarm:
+        voltage_v = self.traits.cells * self.battery.cell_v
+        low = left_mah < parameters["BATT_LOW_MAH"] or voltage_v < parameters["BATT_LOW_VOLT"]
+        alarm = 2 if left_mah < parameters["BATT_CRT_MAH"] else int(low)
+        if alarm > self.battery_alarm and parameters["BATT_MONITOR"]:
             self.battery_alarm = alarm
             self._say(f"Battery 1 is {'low' if alarm == 1 else 'critical'}", mav.MAV_SEVERITY_WARNING)
             if action := parameters["BATT_FS_LOW_ACT" if alarm == 1 else "BATT_FS_CRT_ACT"]:

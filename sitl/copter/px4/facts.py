@@ -53,6 +53,7 @@ TRAITS = Traits(
         "BAT_LOW_THR": 0.15,
         "COM_DISARM_LAND": 2.0,
         "COM_DISARM_PRFLT": 10.0,
+        "COM_DLL_EXCEPT": 0,
         "COM_DL_LOSS_T": 10,
         "COM_FAIL_ACT_T": 5.0,
         "COM_LOW_BAT_ACT": 0,

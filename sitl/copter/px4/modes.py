@@ -15,6 +15,7 @@ _SENSORS_PRESENT, _SENSORS_ENABLED, _SENSORS_HEALTHY = 0x300402F, 0x301402F, 0x3
 _SLOWEST_MPS = 0.1
 _HOLD_ON_OFFBOARD_LOSS = 5
 _LINK_LOSS_NOTICED_S = 2.0
+_LINK_LOSS_EXCEPTIONS = {Mode.MISSION: 1, Mode.HOLD: 2, Mode.TAKEOFF: 2, Mode.OFFBOARD: 4}
 
 
 class Px4Modes(Autopilot):
@@ -179,7 +180,9 @@ class Px4Modes(Autopilot):
         self._station_lost = lost
         if not lost:
             self._say("GCS connection regained")
-        elif action := int(self.parameters["NAV_DLL_ACT"]):
+            return
+        excepted = int(self.parameters["COM_DLL_EXCEPT"]) & _LINK_LOSS_EXCEPTIONS.get(self.mode, 0)
+        if not excepted and (action := int(self.parameters["NAV_DLL_ACT"])):
             self._fail_safe({1: Mode.HOLD, 2: Mode.RTL}.get(action, Mode.LAND))
 
     def _watch_battery(self) -> None:

@@ -168,6 +168,12 @@ async def test_serial_comes_back_when_the_radio_is_plugged_in_again(tmp_path):
     assert [data for _, data in heard] == [position()] * 2
 
 
+async def test_a_serial_line_has_one_user(tmp_path):
+    async with serial_radio(tmp_path / "radio"), started(f"{tmp_path}/radio"):
+        with pytest.raises(HovermeshError, match="another program is using it"):
+            await open_link(f"{tmp_path}/radio").start(print)
+
+
 def read_blocking(descriptor):
     os.set_blocking(descriptor, True)
     return os.read(descriptor, 65_536)

@@ -211,8 +211,9 @@ from protocol.clock import SteadyClock
 from protocol.geodesy import Position
 from sitl.autopilots import launch
 async def main():
+    pads = {{"a": Position(43, 13, 640)}}
     binaries = {{"ardupilot": pathlib.Path({str(binary)!r})}}
-    async with launch({{"a": "ardupilot"}}, {{"a": Position(43, 13, 640)}}, SteadyClock(), 1, binaries=binaries):
+    async with launch({{"a": "ardupilot"}}, pads, SteadyClock(), 1, binaries=binaries):
         print("up", flush=True)
         await asyncio.sleep(200)
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -5,11 +5,11 @@ import psutil
 import pytest
 
 from protocol.clock import SteadyClock
-from protocol.geodesy import offset
+from protocol.geodesy import Position, offset
 from protocol.mavlink import open_link
 from protocol.mavlink.codec import mav
 from sitl.autopilots import launch
-from tests.ground_station import PAD, LinkedStation, ground_station, require_binary
+from tests.ground_station import PAD, REAL_KINDS, LinkedStation, ground_station, require_binary
 from tests.protocol.mavlink.samples import KEY
 
 pytestmark = pytest.mark.autopilot
@@ -36,6 +36,17 @@ async def test_a_mixed_swarm_has_its_own_ids_and_pads_and_listens_nowhere():
             if not socket.raddr and socket.laddr
         ] == []
     assert not any(child.is_running() for child in running)
+
+
+@pytest.mark.parametrize("kind", REAL_KINDS)
+@pytest.mark.parametrize(
+    "pad", [Position(-16.8, 179.99999, 0.0), Position(31.5, 35.5, -420.0), Position(69.6, -19.0, 2900.0)]
+)
+async def test_it_takes_off_anywhere_on_earth(kind, pad):
+    async with ground_station(kind, pad) as station:
+        await station.take_off(10)
+        await station.reposition(30, 0, 10)
+        await station.arrive(30, 0, 10)
 
 
 async def test_arducopter_obeys_our_signed_link_and_no_other():

@@ -168,9 +168,7 @@ async def test_bad_repositions_are_refused(kind):
         assert station.mode == GUIDED
 
 
-@pytest.mark.parametrize(
-    ("frame", "mask"), [(1, 0x0DF8), (6, 0x0DFC)], ids=["frame", "no z"]
-)
+@pytest.mark.parametrize(("frame", "mask"), [(1, 0x0DF8), (6, 0x0DFC)], ids=["frame", "no z"])
 async def test_a_bad_position_target_stops_it(kind, frame, mask):
     async with ground_station(kind) as station:
         await station.take_off(10)
@@ -232,7 +230,10 @@ async def test_an_early_target_leaves_sideways_and_loiter_sinks(kind):
         await station.arrive(40, 0, 60)
 
         await enter(station, LOITER)
-        await station.wait(6)
+        # Stock SITL and the built-in copter have a radio with its throttle low. Launched here, SITL has none.
+        for _ in range(12):
+            station.send(mav.MAVLink_rc_channels_override_message(1, 1, 1500, 1500, 1000, 1500, 0, 0, 0, 0))
+            await station.wait(0.5)
         assert station.last["GLOBAL_POSITION_INT"].vz / 100 == pytest.approx(2.5, abs=0.4)
         await enter(station, GUIDED)
         await station.wait(6)
@@ -274,6 +275,15 @@ async def test_a_lost_link_sends_it_home_for_good(kind):
         assert station.mode == RTL
         assert await station.reposition(0, 20, 30) == ACCEPTED
         await station.until(lambda: station.mode == GUIDED, 3)
+
+
+async def test_the_link_loss_failsafe_never_fires_for_a_station_that_it_does_not_call_its_own(kind):
+    async with ground_station(kind) as station:
+        station.encoder = Encoder(254, 190)
+        await station.take_off(10)
+        station.beating = False
+        await station.wait(45)
+        assert (station.mode, station.status) == (GUIDED, ACTIVE)
 
 
 async def test_without_gps_it_lands_and_takes_no_target(kind):

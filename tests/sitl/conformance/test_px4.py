@@ -226,6 +226,16 @@ async def test_a_lost_link_makes_it_hold_and_then_return_for_good(kind):
         assert (station.mode, station.status) == (HOLD, ACTIVE)
 
 
+async def test_an_exception_for_hold_disables_the_link_loss_failsafe(kind):
+    async with ground_station(kind) as station:
+        await station.take_off(10)
+        (hold_bit,) = struct.unpack("<f", struct.pack("<i", 2))
+        await station.set_parameter("COM_DLL_EXCEPT", hold_bit, mav.MAV_PARAM_TYPE_INT32)
+        station.beating = False
+        await station.wait(45)
+        assert (station.mode, station.status) == (HOLD, ACTIVE)
+
+
 async def test_it_lands_where_it_is_and_home_moves_there(kind):
     async with ground_station(kind) as station:
         await station.take_off(10)
