@@ -10,7 +10,15 @@ from gateway.placement.papers.baselines import at_random, backhaul_greedy, greed
 from gateway.placement.papers.board import board
 from gateway.placement.papers.cover_graph import CoverGraph
 from gateway.placement.papers.exact import GridOptimum, exact
-from gateway.placement.papers.grid import Area, base_lat_lon, check_cell, has_zones, in_reach, links_between
+from gateway.placement.papers.grid import (
+    Area,
+    base_lat_lon,
+    check_cell,
+    finer_advice,
+    has_zones,
+    in_reach,
+    links_between,
+)
 from gateway.placement.reach import coverage_radius_m, link_range_m, rate_radii_m, station_at, usable_m
 from protocol.errors import HovermeshError, InputError
 from protocol.projection import Floats
@@ -24,7 +32,7 @@ _MOST_UAVS = 2_000
 
 def cover_everyone(method: str, request: PlanRequest) -> PaperResult:
     area, cell_m, graph = cover_graph(request, _MOST_EXACT_CELLS if method == "exact" else _MOST_CELLS)
-    notes = [f"{method} used {len(graph):,} grid points, {cell_m:,.0f} m apart"]
+    notes = [f"Chosen among {len(graph):,} grid points, {cell_m:,.0f} m apart."]
     if method == "exact":
         optimum = exact(graph, request.time_limit_s)
         cells = optimum.cells
@@ -96,18 +104,18 @@ def _covering_network(graph: CoverGraph, area: Area, cell_m: float) -> CoverGrap
         raise HovermeshError(
             f"no point of the {cell_m:,.0f} m grid where a UAV may hover reaches "
             f"{area.name(area.points_m[cells_over.argmin()])}; "
-            "try a smaller --cell-size or the default method"
+            f"{finer_advice(cell_m)}"
         )
     for network in sorted(graph.networks(np.arange(len(graph))), key=len, reverse=True):
         if graph.covers_everyone(network):
             return graph.restricted_to(network)
     raise HovermeshError(
         f"no-fly zones split the {cell_m:,.0f} m grid, and no part of it covers everyone; "
-        "try a smaller --cell-size or the default method"
+        f"{finer_advice(cell_m)}"
     )
 
 
 def _proof(optimum: GridOptimum) -> str:
     if optimum.fewest_possible == len(optimum.cells):
-        return "proven optimal on this grid; free positions may need fewer UAVs"
-    return f"not proven optimal within --time-limit; this grid needs {optimum.fewest_possible} UAVs or more"
+        return "Proven optimal on this grid; free positions may need fewer UAVs."
+    return f"Not proven optimal within --time-limit; this grid needs {optimum.fewest_possible} UAVs or more."

@@ -87,6 +87,11 @@ def check_cell(cell_m: float, link_m: float) -> None:
         )
 
 
+def finer_advice(cell_m: float) -> str:
+    finer = "a smaller --cell-size or " if cell_m > MIN_STATION_SPACING_M else ""
+    return f"try {finer}the default method, which needs no grid"
+
+
 def has_zones(request: PlanRequest) -> bool:
     return bool(request.no_fly.keep_out or request.no_fly.keep_in)
 

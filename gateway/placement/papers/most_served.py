@@ -12,7 +12,7 @@ from gateway.placement.assignment import surface_points_m
 from gateway.placement.papers import PaperResult
 from gateway.placement.papers.appro import appro_alg, appro_alg_plus, equal_uavs
 from gateway.placement.papers.deployment import FleetProblem, hop_table
-from gateway.placement.papers.grid import Area, base_lat_lon, has_zones, in_reach, links_between
+from gateway.placement.papers.grid import Area, base_lat_lon, finer_advice, has_zones, in_reach, links_between
 from gateway.placement.papers.run_size import RunSize, choose_cell_m
 from gateway.placement.reach import coverage_radius_m, link_range_m, rate_radii_m, station_at, usable_m
 from protocol.errors import HovermeshError, InputError
@@ -31,20 +31,19 @@ class Ground:
 
 
 def serve_most(method: str, request: PlanRequest, fleet: Sequence[Uav]) -> PaperResult:
-    if not 1 <= request.subset_size <= len(fleet):
-        raise InputError(
-            f"--subset-size is {request.subset_size}; it must be from 1 to {len(fleet)}, the fleet"
-        )
-    fleet = sorted(fleet, key=lambda uav: -uav.capacity)
+    subset_size, fleet = request.subset_size, sorted(fleet, key=lambda uav: -uav.capacity)
+    if not 1 <= subset_size <= len(fleet):
+        raise InputError(f"--subset-size is {subset_size}; it must be from 1 to {len(fleet)}, the fleet")
     link_m = usable_m(min(link_range_m(request, uav) for uav in fleet))
     radii_m = np.array([coverage_radius_m(request, uav) for uav in fleet])
     places, area = _reachable_area(request, (len(fleet) - 1) * link_m + 2 * radii_m.max(), radii_m.max())
     reach_m = np.array([_place_radii_m(request, uav)[places] for uav in fleet])
-    size = RunSize(area, method, request.subset_size, link_m, reach_m, bool(request.bases))
+    size = RunSize(area, method, subset_size, link_m, reach_m, bool(request.bases))
     cell_m = choose_cell_m(size, request.cell_m)
     cells_m = area.cells_m(cell_m, request.no_fly)
-    if len(cells_m) < request.subset_size:
-        raise InputError(f"--subset-size is {request.subset_size}, but the grid has {len(cells_m)} points")
+    if len(cells_m) < subset_size:
+        raise InputError(f"--subset-size is {subset_size}, but the grid has {len(cells_m)} points")
+
     links = links_between(cells_m, link_m)
     hops = hop_table(links.indptr, links.indices, len(fleet) - 1)
     places_m, bases_m = np.split(area.points_m, [len(places)])
@@ -52,24 +51,18 @@ def serve_most(method: str, request: PlanRequest, fleet: Sequence[Uav]) -> Paper
     capacity = np.array([uav.capacity for uav in fleet], float)
     problem = fleet_problem(ground, capacity, reach_m, radii_m)
     if method == "equal-uavs":
-        # Any UAV may end up on the cell by the base, so the narrowest radius must reach it.
-        equal = (capacity.mean(), reach_m.mean(0), radii_m.min())
-        average = fleet_problem(ground, *(np.repeat([value], len(fleet), axis=0) for value in equal))
-        cells = equal_uavs(problem, average, request.subset_size)
+        cells = equal_uavs(problem, _average_problem(ground, capacity, reach_m, radii_m), subset_size)
     else:
-        cells = {"appro-alg": appro_alg, "appro-alg-plus": appro_alg_plus}[method](
-            problem, request.subset_size
-        )
-    if not len(cells):
+        cells = {"appro-alg": appro_alg, "appro-alg-plus": appro_alg_plus}[method](problem, subset_size)
+    if not problem.reach_people[problem.radio[: len(cells)], cells].any():
         raise HovermeshError(
-            f"{method} finds no connected deployment on the {cell_m:,.0f} m grid that reaches a base; "
-            "try a smaller --cell-size or --subset-size, or the default method"
+            f"{method} with s = {subset_size} finds no connected UAVs on the {cell_m:,.0f} m grid that "
+            f"reach {'a base and ' if request.bases else ''}anyone; {finer_advice(cell_m)}"
         )
-    stations = [
-        station_at(request, *flown) for flown in zip(fleet, area.positions(cells_m[cells]), strict=False)
-    ]
-    note = f"{method} (s = {request.subset_size}) used {len(cells_m):,} grid points, {cell_m:,.0f} m apart"
-    return PaperResult(tuple(stations), (note,))
+
+    flown = zip(fleet, area.positions(cells_m[cells]), strict=False)
+    note = f"Chosen among {len(cells_m):,} grid points, {cell_m:,.0f} m apart, with s = {subset_size}."
+    return PaperResult(tuple(station_at(request, uav, position) for uav, position in flown), (note,))
 
 
 def _place_radii_m(request: PlanRequest, uav: Uav) -> Floats:
@@ -110,7 +103,7 @@ def fleet_problem(ground: Ground, capacity: Floats, reach_m: Floats, radii_m: Fl
                 in_reach(ground.cells_m, ground.bases_m, usable_m(radii_m[k])).indptr
             )
     return FleetProblem(
-        capacity=capacity,
+        capacity=capacity.clip(max=ground.weight.sum()),
         radio=np.array(radio, np.int64),
         weight=ground.weight,
         reach_starts=reach.indptr.astype(np.int64),
@@ -121,3 +114,9 @@ def fleet_problem(ground: Ground, capacity: Floats, reach_m: Floats, radii_m: Fl
         reaches_base=reaches_base,
         hops=ground.hops,
     )
+
+
+def _average_problem(ground: Ground, capacity: Floats, reach_m: Floats, radii_m: Floats) -> FleetProblem:
+    """Equal UAVs. Any real one may end up on the cell by the base, so the narrowest radius must reach it."""
+    average = (capacity.mean(), reach_m.mean(0), radii_m.min())
+    return fleet_problem(ground, *(np.repeat([value], len(capacity), axis=0) for value in average))

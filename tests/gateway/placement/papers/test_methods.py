@@ -1,5 +1,6 @@
 """Each method on whole requests, checked by the verifier."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -39,7 +40,7 @@ def test_appro_alg_plus_flies_the_uavs_that_appro_alg_holds_back():
 def test_exact_proves_the_largest_size_of_sabzehali_et_al(backhaul_db):
     request = replace(sabzehali_setting(10, 60, backhaul_db, seed=1), time_limit_s=200)
     result = METHODS["exact"](request)
-    assert result.notes[-1].startswith("proven optimal")
+    assert result.notes[-1].startswith("Proven optimal")
     assert len(result.stations) <= len(sound_plan("board", request).stations)
 
 
@@ -57,6 +58,12 @@ def test_a_crowd_on_one_spot(method):
     plan = sound_plan(method, request_for(method, people_at((0, 0, 20), (0, 0, 40))))
     assert plan.served == 60
     assert method in FLEET_METHODS or len(plan.stations) == 1
+
+
+@pytest.mark.parametrize("capacity", [1e30, float("inf")])
+def test_a_vast_capacity_does_not_swamp_the_count(capacity):
+    request = request_for("appro-alg", people_at((0, 0, 1), (3000, 0, 2), (6000, 0, 1)), cell_m=100)
+    assert sound_plan("appro-alg", replace(request, fleet=fleet_of(capacity))).served == 2
 
 
 @pytest.mark.parametrize("method", FLEET_METHODS)
@@ -140,3 +147,17 @@ def test_a_run_too_large_is_refused_with_a_cell_size_that_is_not():
 def test_a_refusal_names_its_cause(method, settings, cause):
     with pytest.raises(HovermeshError, match=cause):
         METHODS[method](request_for(method, people_at((0, 0, 1), (1000, 0, 1)), **settings))
+
+
+def test_a_grid_that_misses_everyone_is_refused():
+    request = request_for("appro-alg", people_at((0, 0, 1)), coverage_radius_m=20, cell_m=300)
+    with pytest.raises(HovermeshError, match="reach anyone; try a smaller --cell-size"):
+        METHODS["appro-alg"](request)
+
+
+def test_the_command_line_takes_a_paper_s_own_name_for_its_method(hovermesh, tmp_path):
+    (tmp_path / "people.csv").write_text("lat,lon\n47,8\n47.02,8\n")
+    summary = json.loads(hovermesh("plan", tmp_path / "people.csv", "--method", "BoaRD", "--json").stdout)[
+        "summary"
+    ]
+    assert (summary["method"], summary["served"]) == ("board", 2)
