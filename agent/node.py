@@ -122,6 +122,9 @@ class AgentNode:
 
     async def __aexit__(self, *exception: object) -> None:
         self._driver = None
+        while self._awaiting_outcome:
+            message_id, on_outcome = self._awaiting_outcome.popitem()
+            on_outcome(Outcome(message_id, "unconfirmed", "agent_stopped"))
         await self._stack.aclose()
 
     async def read_inbox_at(self, address: BrokerAddress) -> None:

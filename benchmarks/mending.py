@@ -57,7 +57,8 @@ class Babel:
             address = air.addresses[name]
             node.shell(
                 f"ip addr del {address}/24 dev radio; ip addr add {address}/32 dev radio\n"
-                "cd /proc/sys/net/ipv4/conf; echo 0 | tee all/send_redirects radio/send_redirects radio/rp_filter"
+                "cd /proc/sys/net/ipv4/conf\n"
+                "echo 0 | tee all/send_redirects radio/send_redirects radio/rp_filter"
             )
             files = (
                 "-I",

@@ -123,9 +123,7 @@ def main():
     grew, third = False, len(minutes) // 3
     for name, values in samples_mib.items():
         middle, last = statistics.median(values[third : 2 * third]), statistics.median(values[2 * third :])
-        print(
-            f"{name:22} middle third {middle:5.1f} MiB, last third {last:5.1f} MiB, peak {max(values):5.1f} MiB"
-        )
+        print(f"{name:22} middle third {middle:5.1f}, last third {last:5.1f}, peak {max(values):5.1f} MiB")
         grew |= last - middle > FLAT_MIB
     sys.exit(grew or soak.arrived != soak.sent)
 

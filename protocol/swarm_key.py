@@ -1,5 +1,6 @@
 """The secret that all nodes of a swarm share, and what is derived from it."""
 
+import hashlib
 import hmac
 import os
 import secrets
@@ -49,15 +50,20 @@ def read_key(path: Path) -> bytes:
     return key
 
 
+def _derive(key: bytes, purpose: bytes) -> bytes:
+    # Hashed first: HMAC pads its key with zeros, so two files that differ by such bytes would be one key.
+    return hmac.digest(hashlib.sha256(key).digest(), purpose, "sha256")
+
+
 def frame_key(key: bytes) -> bytes:
-    return hmac.digest(key, b"hovermesh frames", "sha256")
+    return _derive(key, b"hovermesh frames")
 
 
 def neighbour_login(key: bytes) -> tuple[str, str]:
     """The user name and password with which a node enters its neighbours' brokers."""
-    return "hovermesh", hmac.digest(key, b"hovermesh neighbour password", "sha256")[:16].hex()
+    return "hovermesh", _derive(key, b"hovermesh neighbour password")[:16].hex()
 
 
 def fingerprint(key: bytes) -> str:
     """A name for the key that can be read out over a radio."""
-    return hmac.digest(key, b"hovermesh fingerprint", "sha256")[:4].hex()
+    return _derive(key, b"hovermesh fingerprint")[:4].hex()

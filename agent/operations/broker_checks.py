@@ -14,8 +14,17 @@ from protocol.errors import HovermeshError
 from protocol.mqtt import MqttLink, require_broker
 from protocol.swarm_key import neighbour_login
 
+OPEN_BROKER = "it listens beyond loopback with no credentials: the application topics are open to others"
+
 _PASSAGE_WAIT_S = 2.0
 _LARGE_BYTES = 1 << 20
+
+
+def is_open_to_other_hosts(config: AgentConfig) -> bool:
+    broker = config.broker
+    if config.embedded_broker or broker.username or config.has_client_certificate:
+        return False
+    return not broker.is_loopback or listens_beyond_loopback(broker.port)
 
 
 async def _passes(entrance: BrokerAddress, exit_: BrokerAddress, topic: str, size_bytes: int = 16) -> bool:
@@ -48,10 +57,8 @@ async def check_outside_broker(config: AgentConfig) -> list[Finding]:
             findings.append(Finding("warning", "broker", "it did not pass a message of 1 MiB in time"))
     except HovermeshError as error:
         return [Finding("fault", "broker", str(error))]
-    has_credentials = broker.username or config.has_client_certificate
-    if not has_credentials and (not broker.is_loopback or listens_beyond_loopback(broker.port)):
-        cause = "it listens beyond loopback with no credentials: the application topics are open to others"
-        findings.append(Finding("fault", "broker", cause))
+    if is_open_to_other_hosts(config):
+        findings.append(Finding("fault", "broker", OPEN_BROKER))
     elif not broker.is_loopback and broker.tls is None:
         findings.append(
             Finding("warning", "broker", "its password crosses the network in the clear; use mqtts://")

@@ -12,6 +12,7 @@ from contextlib import suppress
 
 from agent.config import AgentConfig
 from agent.node import AgentNode, node_from_config
+from agent.operations.broker_checks import OPEN_BROKER, is_open_to_other_hosts
 from protocol.clock import SteadyClock
 from protocol.core import Journal
 from protocol.errors import HovermeshError
@@ -97,6 +98,8 @@ async def _run(config: AgentConfig, journal: Journal) -> None:
     async with node_from_config(config, SteadyClock(), journal, patient=True, on_notice=_log_notice) as node:
         place = f"in a mesh on port {config.mesh.port}" if config.mesh else "on a shared broker"
         log.info("agent %s runs %s, with key %s", quoted(config.settings.id), place, fingerprint(config.key))
+        if is_open_to_other_hosts(config):
+            log.warning("the broker at %s: %s", config.broker, OPEN_BROKER)
         _tell_systemd("READY=1")
         summaries = asyncio.create_task(_summarise_drops(node))
         try:

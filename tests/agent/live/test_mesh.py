@@ -1,18 +1,24 @@
 """Five nodes in a line of network namespaces, each with its own broker and nothing shared."""
 
+import asyncio
 import itertools
+import json
 import random
 import signal
 import socket
 import subprocess
+from contextlib import AsyncExitStack
 from pathlib import Path
 
 import psutil
 import pytest
 
+from protocol.clock import SteadyClock
+from protocol.geodesy import Position, ground_distance_m
 from protocol.swarm_key import neighbour_login
+from sitl.autopilots import launch
 from tests.lab.namespaces import Airspace, why_unavailable
-from tests.lab.processes import KEY, east, wait_for
+from tests.lab.processes import KEY, ORIGIN, east, wait_for, write_config
 
 pytestmark = pytest.mark.skipif(bool(why_unavailable()), reason=why_unavailable() or "")
 
@@ -171,7 +177,7 @@ def test_a_one_way_link_carries_no_route_with_a_fixed_list_too(bench):
     mesh.air.connect([("a", "b"), ("b", "gateway"), ("a", "gateway")])
     for name in names:
         others = [address for other, address in mesh.air.addresses.items() if other != name]
-        mesh.start(name, mesh={"listen": "0.0.0.0", "neighbours": others})
+        mesh.start(name, mesh={"listen": "0.0.0.0" if name == "a" else "::", "neighbours": others})
     mesh.exchange()
     wait_for(lambda: mesh.apps["a"].linked() == {"b", "gateway"})
 
@@ -208,3 +214,51 @@ def test_other_hosts_need_credentials_and_never_reach_the_application_topics(ben
     with mesh.air.nodes["a"].entered():
         checked = hovermesh("check", "--config", mesh.agents["a"].config)
     assert checked.returncode == 0, checked.stdout
+
+
+async def test_the_gateway_flies_a_drone_three_hops_away(bench, hovermesh):
+    names, folder = ("gateway", "b", "c", "uav-1"), bench.folder
+    mesh = Mesh(bench, names, list(itertools.pairwise(names)))
+    pad = Position(ORIGIN.lat_deg, ORIGIN.lon_deg, 650.0)
+    (folder / "people.csv").write_text(f"lat,lon\n{east(60)}\n")
+    (folder / "fleet.csv").write_text("id,capacity,connection\nuav-1,10,mesh:\n")
+    config = write_config(folder / "gw.toml", id="gateway", embedded_broker=True, mesh={"interface": "radio"})
+
+    def fly():
+        plan = ("--fleet", folder / "fleet.csv", "--base", east(0), "--time-limit", 1)
+        plan += ("--altitude", 15, "--coverage-radius", 45)
+        flight = ("--config", config, "--arm", "--duration", 2, "--state", folder / "state", "--json")
+        with mesh.air.nodes["gateway"].entered():
+            return hovermesh("gateway", folder / "people.csv", *plan, *flight, timeout=280)
+
+    async with AsyncExitStack() as stack:
+        with mesh.air.nodes["uav-1"].entered():
+            drones = await stack.enter_async_context(
+                launch({"uav-1": "builtin"}, {"uav-1": pad}, SteadyClock(), 1)
+            )
+        drone, track = drones["uav-1"], []
+        mesh.start("b")
+        mesh.start("c")
+        mesh.start("uav-1", position=f"mavlink:{drone.agent_connection}", coverage_radius_m=300)
+        flying = asyncio.create_task(asyncio.to_thread(fly))
+        while not (await asyncio.wait([flying], timeout=0.2))[0]:
+            track.append(drone.true_position())
+
+    done = flying.result()
+    assert done.returncode == 0, done.stderr
+    report = json.loads(done.stdout)
+    assert (report["on_station"], report["landed"], report["served"]) == (1, 1, 1)
+    assert any(at.amsl_m > 663 and ground_distance_m(at, pad) > 12 for at in track)
+    assert ground_distance_m(track[-1], pad) < 3
+    assert not (drone.copter.armed or drone.copter.airborne or drone.copter.crashed)
+    assert all(mesh.apps[relay].status()["counters"]["relayed"] > 50 for relay in "bc")
+
+
+def test_check_finds_a_mosquitto_that_is_open_to_other_hosts(bench, hovermesh):
+    config = write_config(bench.folder / "a.toml", id="a", mesh={"interface": "radio"})
+    with Airspace(bench, ["a"]).nodes["a"].entered():
+        bench.mosquitto_with("allow_anonymous true\nlistener 1884\nlistener 1883\n", 1883)
+        checked = hovermesh("check", "--config", config)
+    assert checked.returncode == 1
+    assert "listens beyond loopback with no credentials" in checked.stdout
+    assert "lets neighbours publish on the application topics" in checked.stdout

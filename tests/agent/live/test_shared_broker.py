@@ -56,7 +56,7 @@ def test_bytes_arrive_once_and_unchanged_over_three_hops(bench, port, line):
 
 def test_receipts_areas_and_failures_reach_the_sender(bench, port, line):
     bench.mosquitto(port)
-    _, (a, b, c) = line("a", "b", "c")
+    agents, (a, b, c) = line("a", "b", "c")
     settle(a, c)
     a.send("c/receipt=sure/deadline_ms=30000", b"hello")
     a.send("nobody/deadline_ms=300", b"lost")
@@ -74,6 +74,11 @@ def test_receipts_areas_and_failures_reach_the_sender(bench, port, line):
     assert str(MAX_PAYLOAD_BYTES) in told["b", "huge"]["cause"]
     assert sorted(c.received) == [("a", b"circle"), ("a", b"hello"), ("a", b"polygon")]
     assert b.received == [("a", b"polygon")]
+
+    a.send("nobody", b"still waiting when the agent is stopped")
+    a.status()
+    agents[0].stop()
+    wait_for(lambda: a.receipts[-1]["cause"] == "agent_stopped")
 
 
 def test_a_broker_that_starts_late_and_restarts_three_times(bench, port, line):
