@@ -28,9 +28,8 @@ def frames_of(mission: Mission) -> Iterator[Frame | Notice | records.Document]:
     def made_until(time_s: float) -> Iterator[Frame]:
         nonlocal due_s
         while due_s < time_s:
-            recorded = any(start_s - period_s < due_s < end_s + period_s for start_s, end_s in observed_s)
-            if not recorded and (frame := picture.frame(due_s)).nodes:
-                yield frame
+            if not any(start_s - period_s < due_s < end_s + period_s for start_s, end_s in observed_s):
+                yield picture.frame(due_s)
             due_s += period_s
 
     for seen in mission.observations():

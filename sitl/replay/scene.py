@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 
 from gateway.map import Scene, serve
-from protocol.log.records import PEOPLE_DOCUMENT, PLAN_DOCUMENT
+from protocol.log.records import PEOPLE_DOCUMENT, PLAN_DOCUMENT, Document
 from protocol.scene import Frame, Notice
 from sitl.replay.documents import people_in, plan_in
 from sitl.replay.frames import frames_of
@@ -17,11 +17,11 @@ def scene_of(mission: Mission) -> Scene:
     plan = plan_in(mission.document(PLAN_DOCUMENT))
     scene = Scene(title, people_in(mission.document(PEOPLE_DOCUMENT)), plan.no_fly, plan.bases)
     for item in frames_of(mission):
-        if isinstance(item, Frame):
+        if isinstance(item, Frame) and item.nodes:
             scene.add_frame(item)
         elif isinstance(item, Notice):
             scene.add_notice(item)
-        elif item.name == PLAN_DOCUMENT:
+        elif isinstance(item, Document) and item.name == PLAN_DOCUMENT:
             scene.set_plan(plan_in(item.content).geojson, item.time_s)
     return scene
 

@@ -11,7 +11,7 @@ from sitl.replay.mission import Mission
 from sitl.replay.movement import RecordedMovement
 from sitl.replay.variation import Variation
 from sitl.replay.what_if import what_if
-from tests.sitl.replay.flight_logs import LAT_DEG, LON_DEG, flight, written
+from tests.sitl.replay.flight_logs import LAT_DEG, LON_DEG, START_S, flight, heartbeat, record, written
 
 BASE = Position(LAT_DEG, LON_DEG)
 CHAIN = {"near": offset(BASE, 100, 0), "middle": offset(BASE, 600, 0), "far": offset(BASE, 1100, 0)}
@@ -86,6 +86,11 @@ def test_other_peoples_tracks_drive_agents(tmp_path):
     assert (baseline["sent"], baseline["most_served"]) == (60, None)
     assert baseline["delivered"] >= 57
     assert 24 <= changed["delivered"] <= 30  # it is out of reach after 30 s
+
+
+def test_a_node_is_gone_once_its_track_ends(tmp_path):
+    log = written(tmp_path / "a.tlog", [*flight(10), record(START_S + 50, heartbeat())])
+    assert runs(Mission([log]))[0]["sent"] == 10
 
 
 def test_a_node_moves_smoothly_between_its_fixes(tmp_path):
