@@ -69,14 +69,13 @@ class Dispatcher:
         goal = self._goals.get(sortie)
         return goal is not None and sortie.lane.idle and math.dist(sortie.lane.target, goal.at) <= _BESIDE_M
 
-    def holds(self, sortie: Sortie, station: Point) -> bool:
-        """It hovers at the station or, while it gives way there, right below."""
-        at = sortie.lane.target
-        if not sortie.lane.idle or ground_m(at, station) > _THERE_M:
+    def holds(self, sortie: Sortie, station: Point, now_s: float) -> bool:
+        """It hovers at the station, or as near as it can get: a station that stays taken holds nothing up."""
+        away_m = math.dist(sortie.lane.target, station)
+        if not sortie.lane.idle or sortie.lane.parked or away_m > _BESIDE_M:
             return False
-        return math.dist(at, station) <= _THERE_M or (
-            not sortie.lane.parked and self._traffic.is_threatened(station)
-        )
+        waited_s = now_s - self._waiting_since_s.get(sortie, now_s)
+        return away_m <= _THERE_M or waited_s > _GIVE_UP_S or self._traffic.is_threatened(station)
 
     def _is_there(self, sortie: Sortie) -> bool:
         goal = self._goals[sortie]

@@ -11,6 +11,9 @@ from protocol.geodesy import Position
 from protocol.scene import Level
 
 Verb = Literal["arm", "hold", "resume", "recall"]
+Stage = Literal[
+    "parked", "arming", "lifting", "flying", "landing", "landed", "settling", "released", "down", "grounded"
+]
 
 
 class UavSettings(Struct, frozen=True):
@@ -29,10 +32,9 @@ class Remembered(Struct, frozen=True):
     id: str
     sysid: int | None
     pad: Position | None
-    launched: bool = False
+    stage: Stage = "parked"
     held: bool = False
     recalled: bool = False
-    released: bool = False
     ever_on_station: bool = False
 
 

@@ -7,6 +7,7 @@ from gateway.flight.autopilot import describe
 from gateway.flight.vehicle import Vehicle
 from gateway.mission.airspace.chart import Chart
 from gateway.mission.airspace.geometry import (
+    CLEARANCE_M,
     CRUISE_MPS,
     PAD_SPACING_M,
     SEPARATION_M,
@@ -143,6 +144,8 @@ class Preflight:
             if not acts:
                 state = "could not be read" if acts is None else "is off"
                 yield f"the {failsafe} failsafe {state} ({parameter}); the gateway changes no parameter"
+        if any(0 < ground_m(sortie.pad, other.pad) < CLEARANCE_M for other in self._sorties):
+            yield f"with pads under {CLEARANCE_M:g} m apart, a poor fix may bring drones within 10 m"
         if sortie.battery.percent(0.0) is None:
             yield "no battery level is reported and no endurance_min is stated: the battery cannot be watched"
         if safeguards.returns_on_link_loss and sortie in self._stations:

@@ -27,10 +27,9 @@ def _remembered(sortie: Sortie) -> Remembered:
         sortie.id,
         sortie.vehicle.autopilot.address[0],
         sortie.pad_position,
-        launched=sortie.stage not in ("parked", "arming"),
+        stage=sortie.stage,
         held=sortie.held,
         recalled=sortie.recalled,
-        released=sortie.stage == "released",
         ever_on_station=sortie.ever_on_station,
     )
 
@@ -50,8 +49,9 @@ def restore(sortie: Sortie, known: Remembered, now_s: float) -> None:
     sortie.held, sortie.recalled, sortie.ever_on_station = known.held, known.recalled, known.ever_on_station
     sortie.locate()
     if not sortie.vehicle.telemetry.airborne:
-        sortie.recalled |= known.launched and known.ever_on_station
-    elif known.released:
+        if known.stage not in ("parked", "arming", "lifting"):
+            sortie.stage = known.stage if known.stage in ("down", "grounded") else "landed"
+    elif known.stage == "released":
         sortie.release("it was let go of before the restart", now_s)
     elif sortie.vehicle.activity == "landing" and ground_m(sortie.lane.seen_at, sortie.pad) < _OVER_PAD_M:
         sortie.continue_landing(now_s)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Literal
 
 from gateway.flight.battery import Battery
 from gateway.flight.vehicle import Vehicle
@@ -10,13 +9,10 @@ from gateway.mission.airspace.geometry import CRUISE_MPS, Point
 from gateway.mission.airspace.lane import Lane
 from gateway.mission.airspace.strays import reach_of_silent, reach_of_stray
 from gateway.mission.airspace.traffic import Traffic
-from gateway.mission.events import UavSettings
+from gateway.mission.events import Stage, UavSettings
 from protocol.geodesy import Position
 from protocol.scene import Level
 
-Stage = Literal[
-    "parked", "arming", "lifting", "flying", "landing", "landed", "settling", "released", "down", "grounded"
-]
 Say = Callable[[Level, str | None, str], None]
 
 TAKE_OFF_M = 10.0
@@ -27,6 +23,7 @@ _LAUNCH_S = 60.0
 _STALL_S = 40.0
 _SETTLE_S = 90.0
 _STILL_MPS, _STILL_S = 1.0, 3.0
+_FALLING_MPS, _TOUCHDOWN_S = 4.0, 2.0
 _OWN_STAGES = ("parked", "arming", "lifting", "flying", "landing", "settling")
 
 
@@ -50,7 +47,8 @@ class Sortie:
         self._lift_m = TAKE_OFF_M
         self._was_guided = self._was_landing = self._seizing = False
         self._progress: tuple[Point, float] = self.pad, 0.0
-        self._still_since_s = self._near_since_s = math.inf
+        self._still_since_s = self._near_since_s = self._disarmed_s = math.inf
+        self._reboots = vehicle.telemetry.reboots
 
     @property
     def id(self) -> str:
@@ -84,8 +82,9 @@ class Sortie:
         telemetry = self.vehicle.telemetry
         self.locate()
         self.battery.observe(telemetry.battery_percent, telemetry.airborne, now_s)
-        if not telemetry.armed and self.stage in ("flying", "landing", "settling", "released"):
-            self._note_motors_stopped(now_s)
+        if self.stage in ("flying", "landing", "settling", "released"):
+            self._watch_motors(now_s)
+        self._reboots = telemetry.reboots
         if self.vehicle.is_silent(now_s):
             self._miss(now_s)
             return
@@ -183,15 +182,23 @@ class Sortie:
             return f"it is {self.lane.off_claim_m:.0f} m off the path that it was given"
         return None
 
-    def _note_motors_stopped(self, now_s: float) -> None:
-        touched_down = self.stage in ("landing", "released") and self.vehicle.telemetry.speed_mps < 3
-        if touched_down and self.vehicle.has_fresh_position(now_s):
+    def _watch_motors(self, now_s: float) -> None:
+        """A disarmed drone has landed if it stays where it is. After a reboot it has not."""
+        telemetry = self.vehicle.telemetry
+        rebooted = telemetry.reboots != self._reboots
+        self._disarmed_s = math.inf if telemetry.armed else min(self._disarmed_s, now_s)
+        if telemetry.armed and not rebooted:
+            return
+        if rebooted or self.stage in ("flying", "settling") or telemetry.speed_mps > _FALLING_MPS:
+            self._leave(
+                "down",
+                "its autopilot rebooted in flight" if rebooted else "its motors stopped in flight",
+                now_s,
+            )
+            self._say("fault", self.id, f"is down: {self.cause}{telemetry.reasons(now_s)}")
+        elif now_s - self._disarmed_s >= _TOUCHDOWN_S and self.vehicle.has_fresh_position(now_s):
             self._leave("landed", self.cause, now_s)
-            self.lane.settle_at(self.lane.seen_at, parked=True)
             self._say("info", self.id, "has landed and disarmed")
-        elif not touched_down:
-            self._leave("down", f"its motors stopped {max(self.height_m, 0):.0f} m up", now_s)
-            self._say("fault", self.id, f"is down: {self.cause}{self.vehicle.telemetry.reasons(now_s)}")
 
     def _wait_to_launch(self, now_s: float) -> None:
         """Both makes disarm after 10 s on the ground, so it is armed only when the air above is its own."""

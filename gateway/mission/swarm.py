@@ -8,7 +8,7 @@ from gateway.mission.dispatch import Dispatcher, Goal
 from gateway.mission.options import MissionOptions
 from gateway.mission.sortie import Say, Sortie
 from gateway.mission.staffing import Staffing
-from gateway.mission.status import UavPhase
+from gateway.mission.status import Post, UavPhase
 from gateway.mission.trips import time_home_s
 
 _SILENT_GRACE_S = 30.0
@@ -40,7 +40,7 @@ class Swarm:
         self.returning = False
         self.min_separation_m: float | None = None
         self._dispatcher, self._options, self._altitude_m, self._say = dispatcher, options, altitude_m, say
-        self._on_station: list[Sortie] = []
+        self._on_station: dict[Sortie, Post] = {}
         self._too_close: list[tuple[Sortie, Sortie]] = []
 
     def step(self, now_s: float) -> None:
@@ -72,7 +72,7 @@ class Swarm:
             return "silent"
         if sortie.stage != "flying":
             return _PHASES[sortie.stage]
-        if sortie in self._on_station:
+        if sortie in self._on_station and self._on_station[sortie] == self.staffing.posts.get(sortie.id):
             return "on station"
         goal = self._goal(sortie)
         return "holding" if goal is None else "returning" if goal.lands else "outbound"
@@ -100,13 +100,13 @@ class Swarm:
             sortie.recalled = True
 
     def _note_arrivals(self) -> None:
-        before, self._on_station = self._on_station, []
+        before, self._on_station = self._on_station, {}
         for sortie in self.sorties:
             post = self.staffing.posts.get(sortie.id)
             if post is None or self.returning or not sortie.in_hand:
                 continue
-            if self._dispatcher.holds(sortie, self.staffing.point_of(sortie, post)):
-                self._on_station.append(sortie)
+            if self._dispatcher.holds(sortie, self.staffing.point_of(sortie, post), now_s):
+                self._on_station[sortie] = post
                 sortie.ever_on_station = True
                 if sortie not in before:
                     self._say("info", sortie.id, "is on station")

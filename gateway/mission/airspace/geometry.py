@@ -101,11 +101,22 @@ class Tube:
         """Whether a drone that stays in this tube rules the leg out. A leg may lead out of it."""
         beside_pad = self.parked and ground_m(start, end) < 0.01
         entry_m = self.entry_m(start, end, PARKED_CLEARANCE_M if beside_pad else self.radius_m)
-        if entry_m != 0:
-            return entry_m is not None
+        if entry_m is None:
+            return False
+        if entry_m == 0:
+            return not self._is_left_by(start, end)
+        # A pad may lie close to a parked drone, and the way out is also the way in.
+        return not (
+            self.parked
+            and self.gap_m(end) >= PARKED_CLEARANCE_M
+            and self.holds(end)
+            and self._is_left_by(end, start)
+        )
+
+    def _is_left_by(self, start: Point, end: Point) -> bool:
         now_m, soon_m, later_m = (self.gap_m(toward(start, end, ahead_m)) for ahead_m in (0, 3, 20))
         # The gap is convex along a line: once it grows, it keeps growing.
-        return soon_m < now_m - 0.1 or later_m < PARKED_CLEARANCE_M
+        return soon_m >= now_m - 0.1 and later_m >= PARKED_CLEARANCE_M
 
 
 def near(tubes: Iterable[Tube], start: Point, end: Point) -> list[Tube]:

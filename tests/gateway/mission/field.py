@@ -103,7 +103,7 @@ class Field:
             tuple(shape.wkb for shape in keep_in),
         )
         self.core = MissionCore(self.settings, self.now_s)
-        self.silenced, self.in_reach = set(), lambda uav_id: True
+        self.silenced, self.piloted, self.in_reach = set(), set(), lambda uav_id: True
         self.tamper = lambda uav_id, data: data
         self.told, self.sent, self.asked, self.memory = [], defaultdict(list), [], None
         self._answers = []
@@ -148,6 +148,10 @@ class Field:
 
     def command(self, verb, uav_id=None):
         self.feed(Command(verb, uav_id))
+
+    def take_over(self, uav_id):
+        self.piloted.add(uav_id)
+        self.copters[uav_id].take_over()
 
     def restart_gateway(self, down_for_s):
         self.wait(down_for_s, gateway=False)
@@ -213,8 +217,16 @@ class Field:
         if self.now_s % 0.5:
             return
         positions = {uav_id: copter.true_position() for uav_id, copter in self.copters.items()}
-        points = [xyz(position) for position in positions.values()]
-        self.closest_m = min([self.closest_m, *(math.dist(a, b) for a, b in combinations(points, 2))])
+        # No gateway can steer a falling drone, or keep apart two that it does not control.
+        points = {
+            uav_id: xyz(positions[uav_id])
+            for uav_id, copter in self.copters.items()
+            if copter.armed or not copter.airborne
+        }
+        beyond_us = self.silenced | self.piloted | {one for one in points if self.copters[one].crashed}
+        for a, b in combinations(points, 2):
+            if (apart_m := math.dist(points[a], points[b])) < self.closest_m and not {a, b} <= beyond_us:
+                self.closest_m = apart_m
         for uav_id, at in positions.items():
             self.highest_m = max(self.highest_m, at.amsl_m - self.pads[uav_id].amsl_m)
             self.trespassed |= any(shapely.contains_xy(shape, at.lon_deg, at.lat_deg) for shape in self.zones)
