@@ -9,9 +9,9 @@ _LARGEST_STEP_PERCENT = 5.0
 
 
 class Battery:
-    def __init__(self, endurance_min: float | None, assumed_endurance_min: float | None) -> None:
+    def __init__(self, endurance_min: float | None, assumed_endurance_min: float) -> None:
         self._stated_per_s = 100 / (60 * endurance_min) if endurance_min else None
-        self._assumed_per_s = 100 / (60 * assumed_endurance_min) if assumed_endurance_min else None
+        self._assumed_per_s = 100 / (60 * assumed_endurance_min)
         self._reported_percent: float | None = None
         self._launch: tuple[float, float] | None = None  # when, and with what charge
         self._lowest: tuple[float, float] | None = None
@@ -49,7 +49,7 @@ class Battery:
         if percent <= reserve_percent:
             return 0.0
         drain_per_s = max(self._measured_per_s(now_s), self._stated_per_s or 0.0) or self._assumed_per_s
-        return (percent - reserve_percent) / drain_per_s if drain_per_s else None
+        return (percent - reserve_percent) / drain_per_s
 
     def _measured_per_s(self, now_s: float) -> float:
         if len(self._steps) < _FEWEST_STEPS or self._lowest is None:

@@ -41,7 +41,6 @@ _STALL_S = 2.0
 _PROGRESS_S = 20.0
 _ARMING_WORD_S = 300.0
 _ROLL_CALL_S = 20.0  # after a restart, for the drones that are not yet heard
-_ASSUMED_ENDURANCE_MIN = 30.0
 
 
 class MissionCore:
@@ -192,7 +191,7 @@ class MissionCore:
         return awaited
 
     def _enlist(self, uav: UavSettings, vehicle: Vehicle, pad: Position, now_s: float) -> Sortie:
-        battery = Battery(uav.endurance_min, None if self._options.simulated else _ASSUMED_ENDURANCE_MIN)
+        battery = Battery(uav.endurance_min, self._options.assumed_endurance_min)
         battery.observe(vehicle.telemetry.battery_percent, False, now_s)
         self._sorties[uav.id] = Sortie(uav, vehicle, battery, self._traffic, pad, self._say)
         return self._sorties[uav.id]

@@ -53,7 +53,7 @@ class Swarm:
         self._dispatcher.step(goals, now_s)
         for sortie in self.sorties:
             sortie.fly(now_s)
-        self._note_arrivals()
+        self._note_arrivals(now_s)
         self._measure_separation(now_s)
 
     @property
@@ -99,7 +99,7 @@ class Swarm:
                 self._say("warning", sortie.id, f"returns: {sortie.cause}")
             sortie.recalled = True
 
-    def _note_arrivals(self) -> None:
+    def _note_arrivals(self, now_s: float) -> None:
         before, self._on_station = self._on_station, {}
         for sortie in self.sorties:
             post = self.staffing.posts.get(sortie.id)
