@@ -149,6 +149,8 @@ def squared(east_m: float, north_m: float) -> float:
 def strain_m(formation: Formation, enough_m: float) -> float:
     """Summed over the loss of each UAV in turn, where one must be survived. Stops early past `enough_m`."""
     status = formation.status[0]
+    if len(formation.uavs) <= status.survive:
+        return NOWHERE_M
     total_m = status.crowded_pairs * _CROWDING_STRAIN * formation.uavs[0].link_m
     for lost in range(NOBODY, len(formation.uavs) * status.survive):
         if total_m > enough_m:
