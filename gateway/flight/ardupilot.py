@@ -1,6 +1,6 @@
 """ArduCopter, as version 4.6 behaves."""
 
-from gateway.flight.autopilot import Activity, Autopilot, Safeguards, degrees_e7
+from gateway.flight.autopilot import GATEWAY_SYSID, Activity, Autopilot, Safeguards, degrees_e7
 from gateway.flight.telemetry import Telemetry
 from protocol.geodesy import Position
 from protocol.mavlink.codec import Message, mav
@@ -14,17 +14,17 @@ _ACTIVITIES: dict[int, Activity] = {
 }
 # The usual 0x0FF8 also sets the FORCE bit, and some versions drop such a target without a word.
 _POSITION_ONLY = 0x0DF8
-_LINK_LOSS_LANDS = 5
+_LINK_LOSS_RETURNS = (1, 2, 3, 4, 6)
 _FENCE_HEIGHT, _FENCE_CIRCLE = 1, 2
 
 
 class ArduCopter(Autopilot):
     name = "ArduCopter"
-    link_loss_parameter = "FS_GCS_ENABLE"
-    low_battery_parameter = "BATT_FS_LOW_ACT"
+    link_loss_parameters = ("FS_GCS_ENABLE", "SYSID_MYGCS")
+    low_battery_parameters = ("BATT_FS_LOW_ACT", "BATT_MONITOR", "BATT_LOW_VOLT", "BATT_LOW_MAH")
     parameter_names = (
-        link_loss_parameter,
-        low_battery_parameter,
+        *link_loss_parameters,
+        *low_battery_parameters,
         "FENCE_ENABLE",
         "FENCE_TYPE",
         "FENCE_RADIUS",
@@ -62,7 +62,14 @@ class ArduCopter(Autopilot):
 
     def safeguards(self, telemetry: Telemetry) -> Safeguards:
         values = {name: message.param_value for name, message in telemetry.parameters.items()}
-        link_loss, low_battery = values.get(self.link_loss_parameter), values.get(self.low_battery_parameter)
+        # The failsafes are on but never fire if they wait for another station, or have no threshold.
+        link_loss = (
+            values.get("FS_GCS_ENABLE") if values.get("SYSID_MYGCS", GATEWAY_SYSID) == GATEWAY_SYSID else 0
+        )
+        blind = (
+            values.get("BATT_MONITOR") == 0 or values.get("BATT_LOW_VOLT") == values.get("BATT_LOW_MAH") == 0
+        )
+        low_battery = 0 if blind else values.get("BATT_FS_LOW_ACT")
         fence_type = (
             values.get("FENCE_TYPE", _FENCE_HEIGHT | _FENCE_CIRCLE) if values.get("FENCE_ENABLE") else 0
         )
@@ -70,7 +77,7 @@ class ArduCopter(Autopilot):
         speed_cmps = values.get("WPNAV_SPEED", 0)
         return Safeguards(
             acts_on_link_loss=None if link_loss is None else link_loss != 0,
-            returns_on_link_loss=link_loss not in (None, 0, _LINK_LOSS_LANDS),
+            returns_on_link_loss=link_loss in _LINK_LOSS_RETURNS,
             acts_on_low_battery=None if low_battery is None else low_battery != 0,
             fence_radius_m=values.get("FENCE_RADIUS") if fences & _FENCE_CIRCLE else None,
             fence_height_m=values.get("FENCE_ALT_MAX") if fences & _FENCE_HEIGHT else None,

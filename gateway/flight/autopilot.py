@@ -8,6 +8,9 @@ from gateway.flight.telemetry import Telemetry
 from protocol.geodesy import Position
 from protocol.mavlink.codec import Message, mav
 
+# Both makes time their link-loss failsafe by the heartbeats of a ground station, by default this one.
+GATEWAY_SYSID, GATEWAY_COMPID = 255, 190
+
 Activity = Literal["guided", "taking off", "landing", "returning", "other"]
 
 
@@ -25,8 +28,8 @@ class Safeguards:
 
 class Autopilot(ABC):
     name: str
-    link_loss_parameter: str
-    low_battery_parameter: str
+    link_loss_parameters: tuple[str, ...]
+    low_battery_parameters: tuple[str, ...]
     parameter_names: tuple[str, ...]
     readiness_messages: tuple[int, ...] = ()
 

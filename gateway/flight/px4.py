@@ -1,7 +1,7 @@
 """PX4 multicopters, as version 1.16 behaves. Its Hold mode, with repositioning, serves as "guided"."""
 
 import struct
-from math import nan
+from math import isfinite, nan
 
 from gateway.flight.autopilot import Activity, Autopilot, Safeguards, degrees_e7
 from gateway.flight.telemetry import Telemetry
@@ -30,15 +30,16 @@ _MODE_NAMES = {
 }
 _HERE = 2**31 - 1
 _LINK_LOSS_RETURNS = 2
+_EXEMPT_IN_HOLD = 0b10
 
 
 class Px4(Autopilot):
     name = "PX4"
-    link_loss_parameter = "NAV_DLL_ACT"
-    low_battery_parameter = "COM_LOW_BAT_ACT"
+    link_loss_parameters = ("NAV_DLL_ACT", "COM_DLL_EXCEPT")
+    low_battery_parameters = ("COM_LOW_BAT_ACT",)
     parameter_names = (
-        link_loss_parameter,
-        low_battery_parameter,
+        *link_loss_parameters,
+        *low_battery_parameters,
         "GF_ACTION",
         "GF_MAX_HOR_DIST",
         "GF_MAX_VER_DIST",
@@ -60,7 +61,8 @@ class Px4(Autopilot):
 
     def safeguards(self, telemetry: Telemetry) -> Safeguards:
         values = {name: _value(message) for name, message in telemetry.parameters.items()}
-        link_loss, low_battery = values.get(self.link_loss_parameter), values.get(self.low_battery_parameter)
+        exempt = int(values.get("COM_DLL_EXCEPT", 0)) & _EXEMPT_IN_HOLD
+        link_loss, low_battery = 0 if exempt else values.get("NAV_DLL_ACT"), values.get("COM_LOW_BAT_ACT")
         fence_acts = values.get("GF_ACTION") not in (0, 1)
         return Safeguards(
             acts_on_link_loss=None if link_loss is None else link_loss != 0,
@@ -105,5 +107,5 @@ def _in_failsafe(telemetry: Telemetry) -> bool:
 def _value(message: Message) -> float:
     """An integer travels as raw bytes inside the float field."""
     if message.param_type == mav.MAV_PARAM_TYPE_REAL32:
-        return float(message.param_value)
+        return float(message.param_value) if isfinite(message.param_value) else 0.0
     return float(struct.unpack("<i", struct.pack("<f", message.param_value))[0])

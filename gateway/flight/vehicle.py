@@ -37,6 +37,7 @@ class Vehicle:
         }
         self._asked_s: dict[int, float] = {}
         self._parameter_tries = 0
+        self._safeguards: tuple[int, Safeguards] | None = None
         self._upkeep_s = -math.inf
         self._reboots = 0
         self._order: object = None
@@ -49,7 +50,10 @@ class Vehicle:
 
     @property
     def safeguards(self) -> Safeguards:
-        return self.autopilot.safeguards(self.telemetry)
+        """As first read."""
+        if self._safeguards is None or self._safeguards[0] != len(self.telemetry.parameters):
+            self._safeguards = len(self.telemetry.parameters), self.autopilot.safeguards(self.telemetry)
+        return self._safeguards[1]
 
     @property
     def parameters_read(self) -> bool:

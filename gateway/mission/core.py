@@ -1,11 +1,10 @@
 """The mission supervisor. Events and the time go in; MAVLink bytes, notices and requests come out."""
 
 import shapely
-from msgspec.structs import replace
 
 from gateway.flight.battery import Battery
 from gateway.flight.vehicle import Vehicle
-from gateway.mission import resumption
+from gateway.mission import readiness, resumption
 from gateway.mission.airspace.chart import Chart
 from gateway.mission.airspace.geometry import Point
 from gateway.mission.airspace.traffic import Traffic
@@ -23,15 +22,15 @@ from gateway.mission.events import (
     Remember,
     Solved,
     Tell,
-    UavSettings,
 )
 from gateway.mission.orders import obey
-from gateway.mission.preflight import Preflight, why_not_ready
+from gateway.mission.preflight import Preflight
 from gateway.mission.roster import Roster
 from gateway.mission.sortie import Sortie
 from gateway.mission.staffing import Staffing
-from gateway.mission.status import ENDINGS, MissionPhase, MissionStatus, Post, UavStatus
+from gateway.mission.status import ENDINGS, MissionPhase, MissionStatus, Post
 from gateway.mission.swarm import Swarm
+from gateway.mission.views import uav_status
 from protocol.geodesy import Position
 from protocol.scene import Level
 
@@ -55,13 +54,14 @@ class MissionCore:
         )
         self._chart = Chart(settings.bases[0] if settings.bases else settings.posts[0].position, *zones)
         self._traffic = Traffic(self._chart)
-        self._sorties: dict[str, Sortie] = {}
+        self._sorties: list[Sortie] = []
         self._swarm: Swarm | None = None
         self._phase: MissionPhase = "checking"
         self._problems: tuple[str, ...] = ()
         self._on_station_since_s: float | None = None
         self._memory: Memory | None = None
-        self._resuming = False
+        self._roll_call: resumption.RollCall | None = None
+        self._stop_asked = False
         self._phase_since_s = self._tick_s = self._heartbeat_s = self._told_s = now_s
 
     def handle(self, event: MissionEvent, now_s: float) -> list[MissionAction]:
@@ -86,40 +86,17 @@ class MissionCore:
         return self._roster.uav_at(link, sysid)
 
     def status(self) -> MissionStatus:
-        swarm = self._swarm
+        swarm, vehicle = self._swarm, self._roster.vehicle
+        posts = swarm.staffing.posts if swarm else {post.uav_id: post for post in self.settings.posts}
         return MissionStatus(
             self._phase,
-            tuple(self._status_of(uav.id) for uav in self.settings.uavs),
+            tuple(
+                uav_status(uav.id, vehicle(uav.id), posts.get(uav.id), swarm) for uav in self.settings.uavs
+            ),
             self._on_station_since_s,
             swarm.min_separation_m if swarm else None,
             swarm.staffing.replans if swarm else 0,
             self._problems,
-        )
-
-    def _status_of(self, uav_id: str) -> UavStatus:
-        vehicle, sortie, swarm = self._roster.vehicle(uav_id), self._sorties.get(uav_id), self._swarm
-        posts = swarm.staffing.posts.values() if swarm else self.settings.posts
-        post = next((post for post in posts if post.uav_id == uav_id), None)
-        if vehicle is None:
-            return UavStatus(uav_id, "unheard", station=post)
-        telemetry = vehicle.telemetry
-        heard = UavStatus(
-            uav_id,
-            "on pad",
-            telemetry.position,
-            battery_percent=telemetry.battery_percent,
-            station=post,
-            airborne=telemetry.airborne,
-            autopilot=vehicle.autopilot.name,
-        )
-        if sortie is None or swarm is None:
-            return heard
-        return replace(
-            heard,
-            phase=swarm.phase_of(sortie),
-            altitude_m=sortie.height_m,
-            ever_on_station=sortie.ever_on_station,
-            cause=sortie.cause or ("it went silent" if sortie.silent else ""),
         )
 
     def _emit(self, action: MissionAction) -> None:
@@ -143,7 +120,7 @@ class MissionCore:
         if now_s >= self._heartbeat_s:
             self._heartbeat_s = now_s + _HEARTBEAT_S - _TICK_S / 2
             self._roster.send_heartbeats()
-        for _, vehicle in self._heard():
+        for vehicle in self._vehicles():
             if late_s > _STALL_S:
                 vehicle.excuse(late_s)
             vehicle.keep_up(now_s)
@@ -154,77 +131,61 @@ class MissionCore:
         elif now_s - self._phase_since_s > _ARMING_WORD_S:
             self._refuse([f'nobody said "arm" within {_ARMING_WORD_S / 60:g} minutes'], now_s)
 
-    def _heard(self) -> list[tuple[UavSettings, Vehicle]]:
-        return [(uav, vehicle) for uav in self.settings.uavs if (vehicle := self._roster.vehicle(uav.id))]
+    def _vehicles(self) -> list[Vehicle]:
+        return [vehicle for uav in self.settings.uavs if (vehicle := self._roster.vehicle(uav.id))]
 
     def _check(self, now_s: float) -> None:
         waited_s, memory = now_s - self._phase_since_s, self.settings.memory
-        if (
-            memory
-            and not self._options.dry_run
-            and any(vehicle.telemetry.armed for _, vehicle in self._heard())
-        ):
-            if waited_s > _ROLL_CALL_S or not self._awaited(now_s):
+        awaited = readiness.awaited(self.settings.uavs, self._roster, now_s)
+        if memory is not None and any(vehicle.telemetry.armed for vehicle in self._vehicles()):
+            if waited_s > _ROLL_CALL_S or not awaited:
                 self._pick_up(memory, now_s)
+        elif self._stop_asked:
+            # After a restart, drones that are not yet heard may be in the air.
+            if memory is None or waited_s > _ROLL_CALL_S or not awaited:
+                self._stop(now_s)
         elif faults := self._roster.faults():
             self._refuse(faults, now_s)
-        elif not (awaited := self._awaited(now_s)):
+        elif not awaited:
             if self._roster.has_listened(now_s):
                 self._clear_for_flight(now_s)
         elif waited_s > self._options.ready_timeout_s:
-            self._refuse(
-                [f"{uav_id} is not ready after {waited_s:.0f} s: {why}" for uav_id, why in awaited], now_s
-            )
+            self._refuse(awaited, now_s)
         elif now_s - self._told_s >= _PROGRESS_S:
             self._told_s = now_s
-            others = f" (and for {len(awaited) - 1} more)" if len(awaited) > 1 else ""
-            self._say("info", None, f"waiting for {awaited[0][0]}{others}: {awaited[0][1]}")
+            self._say("info", None, f"waiting for {len(awaited)} of {len(self.settings.uavs)}: {awaited[0]}")
 
-    def _awaited(self, now_s: float) -> list[tuple[str, str]]:
-        awaited = []
-        for uav in self.settings.uavs:
-            vehicle = self._roster.vehicle(uav.id)
-            if vehicle is None:
-                awaited.append((uav.id, self._roster.why_unbound(uav)))
-            elif why := why_not_ready(vehicle, now_s):
-                awaited.append((uav.id, why + vehicle.telemetry.reasons(now_s)))
-        return awaited
+    def _stop(self, now_s: float) -> None:
+        self._say("info", None, "stopped before anything was armed")
+        self._enter("finished", now_s)
 
-    def _enlist(self, uav: UavSettings, vehicle: Vehicle, pad: Position, now_s: float) -> Sortie:
+    def _enlist(self, uav_id: str, vehicle: Vehicle, pad: Position) -> Sortie:
+        uav = next(uav for uav in self.settings.uavs if uav.id == uav_id)
         battery = Battery(uav.endurance_min, self._options.assumed_endurance_min)
-        battery.observe(vehicle.telemetry.battery_percent, False, now_s)
-        self._sorties[uav.id] = Sortie(uav, vehicle, battery, self._traffic, pad, self._say)
-        return self._sorties[uav.id]
+        battery.observe(vehicle.telemetry.battery_percent, False, self._phase_since_s)
+        self._sorties.append(Sortie(uav, vehicle, battery, self._traffic, pad, self._say))
+        return self._sorties[-1]
 
     def _clear_for_flight(self, now_s: float) -> None:
         """The checks run again on the operator's word, since a drone may have been moved meanwhile."""
-        self._traffic, self._sorties = Traffic(self._chart), {}
-        for uav, vehicle in self._heard():
-            if vehicle.telemetry.position is not None:
-                self._enlist(uav, vehicle, vehicle.telemetry.position, now_s)
-        stations = {}
-        for post in self.settings.posts:
-            sortie = self._sorties[post.uav_id]
-            stations[sortie] = self._chart.point(post.position, sortie.pad[2] + post.altitude_m)
-        preflight = Preflight(list(self._sorties.values()), stations, self._chart, self._options)
+        self._traffic, self._sorties = Traffic(self._chart), []
+        for uav in self.settings.uavs:
+            if (vehicle := self._roster.vehicle(uav.id)) and vehicle.telemetry.position:
+                self._enlist(uav.id, vehicle, vehicle.telemetry.position)
+        preflight = Preflight(self._sorties, self.settings.posts, self._chart, self._options)
         if faults := preflight.faults(self._gateways(), now_s):
             self._refuse(faults, now_s)
             return
         if self._phase == "checking" and not self._options.simulated:
-            for warning in preflight.warnings():
-                self._say("warning", None, warning)
+            self._actions += preflight.warnings()
         if self._options.dry_run:
-            for sortie in stations:
-                for line in preflight.rehearsal(sortie):
-                    self._say("info", sortie.id, f"would be sent {line}")
+            self._actions += preflight.rehearsal()
             self._enter("rehearsed", now_s)
         elif self._options.may_arm or self._phase == "ready":
             self._say("info", None, "the checks have passed: launching")
             self._launch(self.settings.posts, now_s)
         else:
-            self._say(
-                "warning", None, 'the checks have passed: type "arm" to start the motors, or "recall" to stop'
-            )
+            self._say("warning", None, 'the checks have passed: type "arm" to launch, or "recall" to stop')
             self._enter("ready", now_s)
 
     def _gateways(self) -> list[Point]:
@@ -232,13 +193,12 @@ class MissionCore:
         if not any(uav.via_mesh for uav in self.settings.uavs):
             return []
         bases = [self._chart.point(base, 0.0) for base in self.settings.bases]
-        return bases or [sortie.pad for sortie in self._sorties.values()][:1]
+        return bases or [sortie.pad for sortie in self._sorties[:1]]
 
     def _launch(self, posts: tuple[Post, ...], now_s: float) -> Swarm:
-        sorties = list(self._sorties.values())
         self._swarm = Swarm(
-            sorties,
-            Staffing(posts, sorties, self._chart, self._options, self._emit, now_s),
+            self._sorties,
+            Staffing(posts, self._sorties, self._chart, self._options, self._emit, now_s),
             Dispatcher(self._traffic, self._gateways(), self._say),
             self._options,
             max(post.altitude_m for post in (*self.settings.posts, *posts)),
@@ -250,26 +210,20 @@ class MissionCore:
 
     def _pick_up(self, memory: Memory, now_s: float) -> None:
         self._say("info", None, "drones are in the air: picking the mission up where it was left")
-        self._resuming = True
-        resumption.reserve_for_unheard(
-            memory, self._traffic, self._say, heard=self._enlist_heard(memory, now_s)
-        )
+        self._roll_call = resumption.RollCall(memory, self._traffic)
+        self._roll_call.call(self._roster, self._enlist, now_s)
+        for uav in self._roll_call.missing:
+            self._say("fault", uav.id, "has not been heard since the restart")
         self._emit(PostsChanged(memory.posts))
         if memory.on_station_for_s is not None:
             self._on_station_since_s = now_s - memory.on_station_for_s
         swarm = self._launch(memory.posts, now_s)
-        if memory.returning:
+        if memory.returning or self._stop_asked:
             self._recall(swarm, now_s)
 
-    def _enlist_heard(self, memory: Memory, now_s: float) -> list[str]:
-        remembered = {uav.id: uav for uav in memory.uavs}
-        for uav, vehicle in self._heard():
-            known = remembered.get(uav.id)
-            if uav.id not in self._sorties and known and known.pad and not vehicle.is_silent(now_s):
-                resumption.restore(self._enlist(uav, vehicle, known.pad, now_s), known, now_s)
-        return list(self._sorties)
-
     def _fly(self, swarm: Swarm, now_s: float) -> None:
+        if self._roll_call is not None:
+            self._roll_call.call(self._roster, self._enlist, now_s)
         swarm.step(now_s)
         if self._phase == "deploying" and (swarm.deployed or self._on_station_since_s is not None):
             self._on_station_since_s = now_s if self._on_station_since_s is None else self._on_station_since_s
@@ -291,7 +245,7 @@ class MissionCore:
 
     def _remember(self, swarm: Swarm, now_s: float) -> None:
         held_for_s = None if self._on_station_since_s is None else now_s - self._on_station_since_s
-        memory = resumption.memory_of(swarm, held_for_s, self.settings.memory if self._resuming else None)
+        memory = resumption.memory_of(swarm, held_for_s, self._roll_call.missing if self._roll_call else ())
         if memory != self._memory:
             self._memory = memory
             self._emit(Remember(memory))
@@ -303,17 +257,13 @@ class MissionCore:
                 self._say("info", None, "recalling every drone")
                 self._recall(swarm, now_s)
             obey(command, swarm.sorties, self._say, now_s)
+        elif command == Command("recall") and self._phase == "checking":
+            self._stop_asked = True
         elif command == Command("recall"):
-            self._say("info", None, "stopped before anything was armed")
-            self._enter("finished", now_s)
-        elif command == Command("arm") and self._phase == "ready":
-            if awaited := self._awaited(now_s):
-                self._refuse([f"{uav_id} is no longer ready: {why}" for uav_id, why in awaited], now_s)
-            else:
-                self._clear_for_flight(now_s)
+            self._stop(now_s)
+        elif command != Command("arm") or self._phase != "ready":
+            self._say("warning", None, f'"{command.verb}" does nothing now: no drone is flying')
+        elif problems := self._roster.faults() + readiness.awaited(self.settings.uavs, self._roster, now_s):
+            self._refuse(problems, now_s)
         else:
-            self._say(
-                "warning",
-                command.uav_id,
-                f'"{command.verb}" does nothing yet: no drone has been cleared to fly',
-            )
+            self._clear_for_flight(now_s)

@@ -1,10 +1,9 @@
 """The checks before anything is armed. They read parameters and change none."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations, pairwise
 
 from gateway.flight.autopilot import describe
-from gateway.flight.vehicle import Vehicle
 from gateway.mission.airspace.chart import Chart
 from gateway.mission.airspace.geometry import (
     CLEARANCE_M,
@@ -18,37 +17,31 @@ from gateway.mission.airspace.geometry import (
 )
 from gateway.mission.airspace.paths import layers_m, path_at
 from gateway.mission.airspace.strays import way_home
+from gateway.mission.events import Tell
 from gateway.mission.options import MissionOptions
 from gateway.mission.relays import Backbone, Relay
 from gateway.mission.sortie import TAKE_OFF_M, Sortie
+from gateway.mission.status import Post
 from gateway.mission.trips import time_home_s, time_out_s
-from protocol.mavlink.codec import mav
 
 _FIX_NOISE_M = 0.3
 _FENCE_MARGIN_M = 2.0
 _LOWEST_STATION_M = 10.0
 
 
-def why_not_ready(vehicle: Vehicle, now_s: float) -> str | None:
-    """What we are still waiting for."""
-    telemetry = vehicle.telemetry
-    if not vehicle.is_heard(now_s):
-        return "its heartbeat has stopped"
-    if telemetry.position is None or vehicle.is_silent(now_s):
-        return "it has no position fix"
-    if not vehicle.parameters_read or mav.MAVLINK_MSG_ID_SYS_STATUS not in telemetry.heard_s:
-        return "it has not reported its battery and its parameters"
-    return None if telemetry.armed else vehicle.autopilot.why_not_ready(telemetry)
-
-
 class Preflight:
     def __init__(
         self,
         sorties: Sequence[Sortie],
-        stations: Mapping[Sortie, Point],
+        posts: Sequence[Post],
         chart: Chart,
         options: MissionOptions,
     ) -> None:
+        by_id = {sortie.id: sortie for sortie in sorties}
+        stations = {
+            by_id[post.uav_id]: chart.point(post.position, by_id[post.uav_id].pad[2] + post.altitude_m)
+            for post in posts
+        }
         self._sorties, self._stations, self._chart, self._options = sorties, stations, chart, options
         self._pads = {sortie: Tube(sortie.pad, sortie.pad, parked=True) for sortie in sorties}
         self._paths = {sortie: self._lone_path(sortie) for sortie in stations}
@@ -65,15 +58,23 @@ class Preflight:
             faults += [f"{sortie.id}: {fault}" for fault in self._trip_faults(sortie, station, now_s)]
         return faults + list(self._mesh_faults(gateways))
 
-    def warnings(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[Tell]:
         by_text: dict[str, list[str]] = {}
         for sortie in self._sorties:
             for text in self._safeguard_warnings(sortie):
                 by_text.setdefault(text, []).append(sortie.id)
-        yield from (f"{', '.join(uav_ids)}: {text}" for text, uav_ids in by_text.items())
+        yield from (
+            Tell("warning", None, f"{', '.join(uav_ids)}: {text}") for text, uav_ids in by_text.items()
+        )
 
-    def rehearsal(self, sortie: Sortie) -> list[str]:
-        """What it would be sent if it flew alone."""
+    def rehearsal(self) -> Iterator[Tell]:
+        """What each would be sent if it flew alone."""
+        for sortie in self._stations:
+            yield from (
+                Tell("info", sortie.id, f"would be sent {line}") for line in self._lone_orders(sortie)
+            )
+
+    def _lone_orders(self, sortie: Sortie) -> list[str]:
         autopilot, path = sortie.vehicle.autopilot, self._paths[sortie] or []
         targets = [*path[1:], *path[-2:0:-1]]
         messages = [
@@ -137,13 +138,13 @@ class Preflight:
 
     def _safeguard_warnings(self, sortie: Sortie) -> Iterator[str]:
         autopilot, safeguards = sortie.vehicle.autopilot, sortie.vehicle.safeguards
-        for acts, failsafe, parameter in (
-            (safeguards.acts_on_link_loss, "link-loss", autopilot.link_loss_parameter),
-            (safeguards.acts_on_low_battery, "battery", autopilot.low_battery_parameter),
+        for acts, failsafe, parameters in (
+            (safeguards.acts_on_link_loss, "link-loss", autopilot.link_loss_parameters),
+            (safeguards.acts_on_low_battery, "battery", autopilot.low_battery_parameters),
         ):
             if not acts:
                 state = "could not be read" if acts is None else "is off"
-                yield f"the {failsafe} failsafe {state} ({parameter}); the gateway changes no parameter"
+                yield f"the {failsafe} failsafe {state} (see {', '.join(parameters)}; none was changed)"
         if any(0 < ground_m(sortie.pad, other.pad) < CLEARANCE_M for other in self._sorties):
             yield f"with pads under {CLEARANCE_M:g} m apart, a poor fix may bring drones within 10 m"
         if sortie.battery.percent(0.0) is None:

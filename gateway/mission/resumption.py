@@ -1,23 +1,25 @@
 """What is remembered of a mission in flight, and how a restarted gateway carries on from it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from msgspec.structs import replace
 
+from gateway.flight.vehicle import Vehicle
 from gateway.mission.airspace.geometry import ground_m
+from gateway.mission.airspace.lane import Lane
 from gateway.mission.airspace.traffic import Traffic
 from gateway.mission.events import Memory, Remembered, UavSettings
-from gateway.mission.sortie import Say, Sortie
+from gateway.mission.roster import Roster
+from gateway.mission.sortie import Sortie
 from gateway.mission.swarm import Swarm
+from protocol.geodesy import Position
 
 _TIME_STEP_S = 10.0  # the memory is written whenever it changes
 _OVER_PAD_M = 60.0
 
 
-def memory_of(swarm: Swarm, on_station_for_s: float | None, earlier: Memory | None) -> Memory:
-    uavs = [_remembered(sortie) for sortie in swarm.sorties]
-    heard = {uav.id for uav in uavs}
-    uavs += [uav for uav in earlier.uavs if uav.id not in heard] if earlier else []
+def memory_of(swarm: Swarm, on_station_for_s: float | None, unheard: Sequence[Remembered]) -> Memory:
+    uavs = [*map(_remembered, swarm.sorties), *unheard]
     for_s = None if on_station_for_s is None else on_station_for_s // _TIME_STEP_S * _TIME_STEP_S
     return Memory(tuple(uavs), tuple(swarm.staffing.posts.values()), for_s, swarm.returning)
 
@@ -44,7 +46,7 @@ def with_known_sysids(uavs: Sequence[UavSettings], memory: Memory | None) -> lis
     ]
 
 
-def restore(sortie: Sortie, known: Remembered, now_s: float) -> None:
+def _restore(sortie: Sortie, known: Remembered, now_s: float) -> None:
     """Nothing is sent to it until it has finished the leg that it was on."""
     sortie.held, sortie.recalled, sortie.ever_on_station = known.held, known.recalled, known.ever_on_station
     sortie.locate()
@@ -59,14 +61,32 @@ def restore(sortie: Sortie, known: Remembered, now_s: float) -> None:
         sortie.take_back(now_s, seize=False)
 
 
-def reserve_for_unheard(memory: Memory, traffic: Traffic, say: Say, heard: Sequence[str]) -> None:
-    """A drone that does not answer is taken to be on its pad and at its station."""
-    posts = {post.uav_id: post for post in memory.posts}
-    for uav in memory.uavs:
-        if uav.id in heard or uav.pad is None:
-            continue
-        say("fault", uav.id, "has not been heard since the restart")
-        ground_amsl_m = uav.pad.amsl_m or 0.0
-        traffic.join(traffic.chart.point(uav.pad, ground_amsl_m), parked=True)
-        if post := posts.get(uav.id):
-            traffic.join(traffic.chart.point(post.position, ground_amsl_m + post.altitude_m), parked=False)
+class RollCall:
+    """After a restart. Until a drone answers, it is taken to be both on its pad and at its station."""
+
+    def __init__(self, memory: Memory, traffic: Traffic) -> None:
+        self._traffic = traffic
+        self._missing: dict[str, tuple[Remembered, Position, list[Lane]]] = {}
+        posts = {post.uav_id: post for post in memory.posts}
+        for uav in memory.uavs:
+            if uav.pad is None:
+                continue
+            ground_amsl_m = uav.pad.amsl_m or 0.0
+            lanes = [traffic.join(traffic.chart.point(uav.pad, ground_amsl_m), parked=True)]
+            if post := posts.get(uav.id):
+                station = traffic.chart.point(post.position, ground_amsl_m + post.altitude_m)
+                lanes.append(traffic.join(station, parked=False))
+            self._missing[uav.id] = uav, uav.pad, lanes
+
+    @property
+    def missing(self) -> list[Remembered]:
+        return [known for known, _, _ in self._missing.values()]
+
+    def call(self, roster: Roster, enlist: Callable[[str, Vehicle, Position], Sortie], now_s: float) -> None:
+        for uav_id, (known, pad, lanes) in list(self._missing.items()):
+            vehicle = roster.vehicle(uav_id)
+            if vehicle is not None and not vehicle.is_silent(now_s):
+                del self._missing[uav_id]
+                for lane in lanes:
+                    self._traffic.leave(lane)
+                _restore(enlist(uav_id, vehicle, pad), known, now_s)

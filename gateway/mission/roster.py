@@ -4,14 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
+from gateway.flight.autopilot import GATEWAY_COMPID, GATEWAY_SYSID
 from gateway.flight.makes import autopilot_of, is_vehicle
 from gateway.flight.telemetry import WANTED_MESSAGES
 from gateway.flight.vehicle import Vehicle
 from gateway.mission.events import MavlinkHeard, MissionAction, SendMavlink, Tell, UavSettings
 from protocol.mavlink.codec import Encoder, Message, decode, mav
 
-# Both makes time their link-loss failsafe by the heartbeats of system 255.
-GATEWAY_SYSID, GATEWAY_COMPID = 255, 190
 _LISTEN_S = 3.0
 _HEARTBEAT = mav.MAVLink_heartbeat_message(
     mav.MAV_TYPE_GCS, mav.MAV_AUTOPILOT_INVALID, 0, 0, mav.MAV_STATE_ACTIVE, 3

@@ -10,19 +10,16 @@ from gateway.mission.airspace.lane import Lane
 from gateway.mission.airspace.strays import reach_of_silent, reach_of_stray
 from gateway.mission.airspace.traffic import Traffic
 from gateway.mission.events import Stage, UavSettings
+from gateway.mission.progress import Progress
 from protocol.geodesy import Position
 from protocol.scene import Level
 
 Say = Callable[[Level, str | None, str], None]
 
 TAKE_OFF_M = 10.0
-_ARRIVED_M, _ARRIVED_MPS = 1.5, 1.5
-_NEAR_M, _NEAR_S = 4.0, 8.0  # good enough where wind or a poor fix allows no better
 _OFF_COURSE_M = 12.0
 _LAUNCH_S = 60.0
-_STALL_S = 40.0
 _SETTLE_S = 90.0
-_STILL_MPS, _STILL_S = 1.0, 3.0
 _FALLING_MPS, _TOUCHDOWN_S = 4.0, 2.0
 _OWN_STAGES = ("parked", "arming", "lifting", "flying", "landing", "settling")
 
@@ -46,8 +43,8 @@ class Sortie:
         self._sent: tuple[Point, Position] | None = None
         self._lift_m = TAKE_OFF_M
         self._was_guided = self._was_landing = self._seizing = False
-        self._progress: tuple[Point, float] = self.pad, 0.0
-        self._still_since_s = self._near_since_s = self._disarmed_s = math.inf
+        self._progress = Progress(self.lane)
+        self._disarmed_s = math.inf
         self._reboots = vehicle.telemetry.reboots
 
     @property
@@ -89,11 +86,8 @@ class Sortie:
             self._miss(now_s)
             return
         if self.silent:
-            self.silent_since_s, self.lane.stray_tubes, self._progress = (
-                None,
-                None,
-                (self.lane.seen_at, now_s),
-            )
+            self.silent_since_s = self.lane.stray_tubes = None
+            self._progress.restart(now_s)
             self._say("info", self.id, "is heard again")
         if self.stage in _OWN_STAGES and self.stage != "settling" and (cause := self._who_else_flies(now_s)):
             self.release(cause, now_s)
@@ -124,7 +118,7 @@ class Sortie:
     def take_back(self, now_s: float, *, seize: bool) -> None:
         """Wait for it to hover, and fly it on from there. Only an operator's word allows `seize`."""
         self._enter("settling", now_s)
-        self.cause, self._seizing, self._still_since_s = "", seize, math.inf
+        self.cause, self._seizing = "", seize
         self._keep_claim(now_s)
 
     def continue_landing(self, now_s: float) -> None:
@@ -133,7 +127,8 @@ class Sortie:
         self._begin_landing(now_s)
 
     def _enter(self, stage: Stage, now_s: float) -> None:
-        self.stage, self.stage_since_s, self._progress = stage, now_s, (self.lane.seen_at, now_s)
+        self.stage, self.stage_since_s = stage, now_s
+        self._progress.restart(now_s)
 
     def _leave(self, stage: Stage, cause: str, now_s: float) -> None:
         self._enter(stage, now_s)
@@ -169,6 +164,8 @@ class Sortie:
 
     def _who_else_flies(self, now_s: float) -> str | None:
         telemetry, activity = self.vehicle.telemetry, self.vehicle.activity
+        if self._disarmed_s <= now_s and self.stage == "flying":
+            return None
         if self.stage == "parked":
             return "it was flown off its pad by someone else" if telemetry.airborne else None
         ours = {"lifting": ("guided", "taking off"), "landing": ("guided", "landing")}.get(
@@ -189,14 +186,15 @@ class Sortie:
         self._disarmed_s = math.inf if telemetry.armed else min(self._disarmed_s, now_s)
         if telemetry.armed and not rebooted:
             return
-        if rebooted or self.stage in ("flying", "settling") or telemetry.speed_mps > _FALLING_MPS:
+        fresh = self.vehicle.has_fresh_position(now_s)
+        # While it was silent, its own failsafe may have landed it on its pad.
+        away = math.dist(self.lane.seen_at, self.pad) > _OFF_COURSE_M and (fresh or not self.silent)
+        if rebooted or telemetry.speed_mps > _FALLING_MPS or (away and self.stage in ("flying", "settling")):
             self._leave(
-                "down",
-                "its autopilot rebooted in flight" if rebooted else "its motors stopped in flight",
-                now_s,
+                "down", f"its {'autopilot rebooted' if rebooted else 'motors stopped'} in flight", now_s
             )
             self._say("fault", self.id, f"is down: {self.cause}{telemetry.reasons(now_s)}")
-        elif now_s - self._disarmed_s >= _TOUCHDOWN_S and self.vehicle.has_fresh_position(now_s):
+        elif now_s - self._disarmed_s >= _TOUCHDOWN_S and fresh:
             self._leave("landed", self.cause, now_s)
             self._say("info", self.id, "has landed and disarmed")
 
@@ -248,14 +246,17 @@ class Sortie:
 
     def _follow_lane(self, now_s: float) -> None:
         lane = self.lane
-        if not lane.at_rest and self._has_arrived(now_s):
-            lane.arrive()
+        if not lane.at_rest and self.vehicle.has_fresh_position(now_s):
+            echoed = lane.target != lane.head and self.vehicle.aims_at(self._target())
+            if self._progress.has_arrived(echoed, now_s):
+                lane.arrive()
+                self._progress.restart(now_s)
         self._traffic.clear_onward(lane, self.pad[2])
         if lane.at_rest:
-            self._progress = lane.seen_at, now_s
+            self._progress.restart(now_s)
         elif lane.ends_parked and lane.target == lane.destination:
             self._begin_landing(now_s)
-        elif self._has_stalled(now_s):
+        elif self._progress.has_stalled(now_s):
             self._give_up_leg(now_s)
         else:
             self.vehicle.fly_to(self._target(), CRUISE_MPS, now_s)
@@ -265,33 +266,13 @@ class Sortie:
             self._sent = self.lane.target, self._traffic.chart.position(self.lane.target)
         return self._sent[1]
 
-    def _has_arrived(self, now_s: float) -> bool:
-        lane = self.lane
-        away_m = math.dist(lane.seen_at, lane.target)
-        if away_m > _NEAR_M or lane.speed_mps > _ARRIVED_MPS:
-            self._near_since_s = math.inf
-            return False
-        self._near_since_s = min(self._near_since_s, now_s)
-        # Stopped short of its old target, it may only be setting off for it, unless it echoes the new one.
-        sure = lane.target == lane.head or self.vehicle.aims_at(self._target())
-        if not self.vehicle.has_fresh_position(now_s):
-            return False
-        if (sure and away_m <= _ARRIVED_M) or now_s - self._near_since_s >= _NEAR_S:
-            self._near_since_s = math.inf
-            return True
-        return False
-
-    def _has_stalled(self, now_s: float) -> bool:
-        if math.dist(self.lane.seen_at, self._progress[0]) > 3:
-            self._progress = self.lane.seen_at, now_s
-        return now_s - self._progress[1] > _STALL_S
-
     def _give_up_leg(self, now_s: float) -> None:
         cause = f"it does not fly to its target, which may lie beyond its fence{self.vehicle.refusal(now_s)}"
         if self.recalled:
             self.release(cause, now_s)
             return
-        self.recalled, self.cause, self._progress = True, cause, (self.lane.seen_at, now_s)
+        self.recalled, self.cause = True, cause
+        self._progress.restart(now_s)
         self.lane.halt()
         self._say("fault", self.id, f"is recalled: {cause}")
 
@@ -301,7 +282,7 @@ class Sortie:
         self._land(now_s)
 
     def _land(self, now_s: float) -> None:
-        if self._has_stalled(now_s):
+        if self._progress.has_stalled(now_s):
             self.release(f"it does not finish its landing{self.vehicle.refusal(now_s)}", now_s)
         elif self.vehicle.activity == "landing":
             self._was_landing = True
@@ -311,10 +292,7 @@ class Sortie:
     def _settle(self, now_s: float) -> None:
         vehicle = self.vehicle
         guided = vehicle.activity == "guided"
-        self._still_since_s = (
-            min(self._still_since_s, now_s) if guided and self.lane.speed_mps < _STILL_MPS else math.inf
-        )
-        if now_s - self._still_since_s >= _STILL_S:
+        if self._progress.hovers(now_s) and guided:
             self.lane.settle_at(self.lane.seen_at, parked=False)
             self._was_guided = True
             self._enter("flying", now_s)

@@ -138,7 +138,7 @@ class Staffing:
             if not is_fit(spare) or holder.id not in self.posts:
                 del self._reliefs[spare]
             elif has_arrived(spare) or not is_fit(holder):
-                self._hand_over(holder, spare)
+                self._hand_over(holder, spare, now_s)
         if self._asked is not None and self._asked.reason == "fleet":
             return
         spares = [s for s in self._fit if s.stage == "parked" and is_fit(s) and self.post_of(s) is None]
@@ -175,7 +175,7 @@ class Staffing:
             or left_s >= time_out_s(spare, station) + time_home_s(spare, station) + _WORTH_FLYING_S
         )
 
-    def _hand_over(self, holder: Sortie, spare: Sortie) -> None:
+    def _hand_over(self, holder: Sortie, spare: Sortie, now_s: float) -> None:
         post = self.posts.pop(holder.id)
         self.posts[spare.id] = Post(spare.id, post.position, post.altitude_m)
         del self._reliefs[spare]
@@ -183,7 +183,7 @@ class Staffing:
         self._emit(Tell("info", spare.id, f"takes over the station of {holder.id}"))
         self._publish()
         if (spare.uav.capacity or math.inf) < (holder.uav.capacity or 0.0):
-            self._fleet_changed_s = min(self._fleet_changed_s, self._asked_s)
+            self._fleet_changed_s = min(self._fleet_changed_s, now_s)
 
     def _publish(self) -> None:
         self._emit(PostsChanged(tuple(self.posts.values())))

@@ -46,6 +46,9 @@ class Traffic:
         self._lanes.append(Lane(at, parked))
         return self._lanes[-1]
 
+    def leave(self, lane: Lane) -> None:
+        self._lanes.remove(lane)
+
     def obstacles(self, lane: Lane) -> list[Tube]:
         """What a new route for `lane` must go round."""
         tubes = []

@@ -119,15 +119,14 @@ def test_a_target_sent_before_we_hear_of_a_takeover_does_not_undo_it(makes):
 
 
 def test_a_target_that_is_dropped_without_a_word_is_noticed():
-    def set_force_bit(_, data):
+    def drop_targets(_, data):
         for message in decode(data, [mav.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT]):
             masks.add(message.type_mask)
-            message.type_mask |= mav.POSITION_TARGET_TYPEMASK_FORCE_SET
             return b""
         return data
 
     field, masks = Field([(100, 0)], makes=ARDUPILOT), set()
-    field.tamper = set_force_bit
+    field.tamper = drop_targets
     status = field.run()
     assert masks == {0x0DF8}
     assert field.said("does not fly to its target")

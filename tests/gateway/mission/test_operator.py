@@ -124,3 +124,25 @@ def test_a_memory_of_an_earlier_mission_is_ignored_when_all_are_on_the_ground():
     field.run()
     field.restart_gateway(5)
     field.run_to_stations()
+
+
+def test_a_recall_straight_after_a_restart_still_brings_the_drones_home():
+    field = under_way()
+    field.restart_gateway(2)
+    field.command("recall")
+    field.run()
+    field.assert_home()
+
+
+def test_a_drone_that_answers_late_after_a_restart_is_flown_again():
+    field = Field(LINE)
+    field.run_to_stations()
+    field.silenced.add("uav-2")
+    field.restart_gateway(2)
+    field.wait(40)
+    assert field.said("has not been heard since the restart", "uav-2")
+    field.silenced.clear()
+    field.wait(10)
+    field.command("recall")
+    field.run()
+    field.assert_home()

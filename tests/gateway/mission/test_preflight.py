@@ -78,10 +78,24 @@ def test_failsafes_that_are_off_are_named_and_no_parameter_is_set(failsafes):
     field = Field([(100, 0), (0, 100)], failsafes=failsafes, duration_s=0)
     field.run()
     for parameter in ("FS_GCS_ENABLE", "BATT_FS_LOW_ACT", "NAV_DLL_ACT", "COM_LOW_BAT_ACT"):
-        assert bool(field.said(f"is off ({parameter})")) != failsafes
+        assert bool(field.said(f"is off (see {parameter}")) != failsafes
     sent = {message.get_type() for log in field.sent.values() for _, data in log for message in decode(data)}
     assert "PARAM_REQUEST_READ" in sent
     assert "PARAM_SET" not in sent
+
+
+@pytest.mark.parametrize(
+    ("makes", "parameters", "failsafe"),
+    [
+        (ARDUPILOT, {"SYSID_MYGCS": 254}, "link-loss"),
+        (ARDUPILOT, {"BATT_LOW_VOLT": 0, "BATT_LOW_MAH": 0}, "battery"),
+        (PX4, {"COM_DLL_EXCEPT": 2}, "link-loss"),
+    ],
+)
+def test_a_failsafe_that_is_on_but_would_never_fire_counts_as_off(makes, parameters, failsafe):
+    field = Field([(100, 0)], makes=makes, failsafes=True, parameters=parameters, dry_run=True)
+    field.run()
+    assert field.said("is off") == field.said(f"the {failsafe} failsafe is off") != []
 
 
 def test_the_operator_is_told_where_a_failsafe_return_would_be_unsafe():
