@@ -2,6 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from typing import TypeVar
+
+from msgspec import msgpack
+from msgspec.structs import replace
 
 from agent.events import Action, AgentSettings, AgentStatus, Event, Heard, Moved, RadioMeasured, Send
 from agent.forwarding.groups import Groups, Membership
@@ -30,6 +34,8 @@ from protocol.messages import (
 
 SMALLEST_EPSILON = 0.0001
 
+Logged = TypeVar("Logged")
+
 
 def _check(settings: AgentSettings) -> None:
     ranges_m = (settings.radio.range_m, settings.radio.coverage_radius_m)
@@ -47,10 +53,15 @@ def _check(settings: AgentSettings) -> None:
             raise InputError(f"agent {settings.id!r}: {rule}")
 
 
+def _as_logged(value: Logged) -> Logged:
+    """With whole numbers turned into floats where floats are due, so that a replay sends the same bytes."""
+    return msgpack.decode(msgpack.encode(value), type=type(value))
+
+
 class AgentCore:
     def __init__(self, settings: AgentSettings, now_s: float) -> None:
         _check(settings)
-        self.settings = settings
+        self.settings = settings = _as_logged(settings)
         step = self._step = Step(settings, now_s)
         neighbours = self._neighbours = Neighbours(step, self._link_changed)
         self._beaconing = Beaconing(step, neighbours, lambda: groups.calls())
@@ -71,11 +82,13 @@ class AgentCore:
         elif type(event) is Tick:
             self._tick()
         elif type(event) is Moved:
-            self._neighbours.move(event.fix)
+            self._neighbours.move(event.fix and _as_logged(event.fix))
         elif type(event) is Send:
-            self._outbox.accept(event)
+            self._outbox.accept(event if type(event.to) is str else replace(event, to=_as_logged(event.to)))
         elif type(event) is RadioMeasured:
             self._neighbours.measure(event)
+            if self.settings.eager and event.neighbour not in self._neighbours.links:
+                self._beaconing.hurry(True)
         while self._lost:
             self._hops.abandon(self._lost.pop())
         if step.stirred:

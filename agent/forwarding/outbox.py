@@ -50,7 +50,7 @@ class Outbox:
     def accept(self, send: Send) -> None:
         step, default = self._step, self._router.default_demand
         demand = Demand(
-            default.deadline_s if send.deadline_s is None else send.deadline_s,
+            default.deadline_s if send.deadline_s is None else float(send.deadline_s),
             default.packet_bytes if send.packet_bytes is None else send.packet_bytes,
         )
         step.counters["sent"] += 1

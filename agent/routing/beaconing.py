@@ -15,8 +15,9 @@ _JITTER_SHARE = 0.1
 _SURVEY_PERIODS = 0.15
 # News waits this long, so that what arrives together leaves in one beacon.
 _GATHER_PERIODS = 0.01
-EAGER_GATHER_PERIODS = 1e-4
+_EAGER_GATHER_PERIODS = 1e-8
 _CORRECTION_SPEEDUP = 4
+_CROWD = 16
 _MOST_IN_A_BURST = 8.0
 # About this many of a newcomer's neighbours tell it what they know.
 _GREETERS = 6
@@ -80,7 +81,9 @@ class Beaconing:
             return _GATHER_PERIODS
         # Corrections travel faster than first news, so they catch it up instead of following in waves.
         has_labels = any(table.labels for table in self.router.tables.values())
-        return EAGER_GATHER_PERIODS / (_CORRECTION_SPEEDUP if has_labels else 1)
+        # A hub waits longer: it has more to gather, and more hearers to trouble.
+        crowd = 1 + (len(self._neighbours.links) / _CROWD) ** 2
+        return _EAGER_GATHER_PERIODS * (crowd / _CORRECTION_SPEEDUP if has_labels else 1)
 
     def _can_afford(self) -> bool:
         if self._step.settings.eager:

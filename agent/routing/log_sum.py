@@ -8,18 +8,20 @@ the exchange comes to rest although longer paths are preferred.
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
+from operator import itemgetter
 from typing import NamedTuple
 
 from agent.routing.objective import Demand, Offer, Route, best_rate_bps
 from protocol.messages import Label
 
 _LOWEST_RATE_BPS = 1.0
-_HOP_COUNTS_KEPT = 16
+_HOP_COUNTS_KEPT = 12
 # A node with n neighbours keeps about this many labels of one hop count, divided by n.
 _BREADTH = 64
 _MOST_OF_A_HOP_COUNT = 12
 _MOST_LINKS_ADVERTISED = 1200
+_SHORTLIST = 4  # times the room
 
 
 class Weighed(NamedTuple):
@@ -28,11 +30,14 @@ class Weighed(NamedTuple):
     offer_index: int
 
 
+_BY_DELAY = itemgetter(1)
+
+
 def trim_by_weight(tuples: Sequence[Weighed], epsilon: float, hops: int) -> list[Weighed]:
     """Algorithm 1: of the tuples whose weights lie within 1 + e/2n, keep the one of least delay."""
     log_width = math.log1p(epsilon / (2 * hops))
     buckets: dict[int, Weighed] = {}
-    for entry in sorted(tuples, key=lambda entry: entry.delay_s_per_bit):
+    for entry in sorted(tuples, key=_BY_DELAY):
         buckets.setdefault(math.floor(math.log1p(entry.weight) / log_width), entry)
     return list(buckets.values())
 
@@ -100,9 +105,10 @@ class LogSum:
         hops: int,
     ) -> list[Offer]:
         """Trim's survivors first. Paths over other nodes fill the room left: they may extend further."""
-        tuples = [entry for entry in tuples if acceptable(offers[entry.offer_index])]
+        passable = (entry for entry in _best_ends_first(tuples) if acceptable(offers[entry.offer_index]))
+        shortlist = list(islice(passable, _SHORTLIST * room))
         best: dict[frozenset[str], Offer] = {}
-        for entry in chain(_best_ends_first(trim_by_weight(tuples, self._epsilon, hops)), sorted(tuples)):
+        for entry in chain(_best_ends_first(trim_by_weight(shortlist, self._epsilon, hops)), shortlist):
             offer = offers[entry.offer_index]
             best.setdefault(frozenset(offer[1].nodes), offer)
             if len(best) == room:
@@ -111,8 +117,9 @@ class LogSum:
 
     def choose(self, labels: Sequence[Label], demand: Demand, present: Label | None) -> Route | None:
         best, best_sum = None, -math.inf
-        for label in sorted(labels, key=lambda label: -label.log_capacity_sum):
-            if label.log_capacity_sum <= best_sum:
+        bounded = [(_most_log_sum(label, demand), label) for label in labels]
+        for bound, label in sorted(bounded, key=itemgetter(0), reverse=True):
+            if bound <= best_sum:
                 break
             rates = link_rates_bps(label.capacities_bps, demand)
             if rates and (log_sum := sum(map(math.log, rates))) > best_sum:
@@ -121,7 +128,13 @@ class LogSum:
         return best
 
 
+def _most_log_sum(label: Label, demand: Demand) -> float:
+    """An upper bound, from log(1 - x) <= -x and the Cauchy-Schwarz inequality."""
+    spread = sum([capacity**-0.5 for capacity in label.capacities_bps]) ** 2
+    return label.log_capacity_sum - spread / demand.budget_s_per_bit
+
+
 def _best_ends_first(tuples: Sequence[Weighed]) -> Iterator[Weighed]:
     """The quickest, the heaviest, the second quickest, and so on."""
-    quickest = sorted(tuples, key=lambda entry: entry.delay_s_per_bit)
+    quickest = sorted(tuples, key=_BY_DELAY)
     return chain.from_iterable(zip(quickest, sorted(tuples, reverse=True), strict=True))

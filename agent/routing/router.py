@@ -66,9 +66,9 @@ class Router:
                     self.hurry(True)
             if link.id not in table.unweighed:
                 old = before.adverts.get(root) if before else None
-                if old and old.labels == advert.labels and old.setbacks == advert.setbacks:
+                if old and old.setbacks == advert.setbacks and old.labels == advert.labels:
                     continue
-                table.unweighed[link.id] = None
+                table.unweighed[link.id] = old.labels if old else ()
             pressing = self._eager or (beacon.urgent and link.id in table.next_hops)
             if pressing or not (table.labels or table.is_silent()):
                 self.hurry(False)
@@ -82,7 +82,7 @@ class Router:
 
     def link_changed(self, link: Link, was_bps: int) -> None:
         for table in self.tables.values():
-            table.unweighed[link.id] = None
+            table.unweighed[link.id] = ()
             if not table.labels and table.root in link.beacon.adverts:
                 self.hurry(False)
         if not link.capacity_bps:
@@ -175,7 +175,7 @@ class Router:
     def _lose(self, link: Link, keeping: Container[str]) -> None:
         for root, table in self.tables.items():
             if link.id in table.next_hops and root not in keeping:
-                table.unweighed[link.id] = None
+                table.unweighed[link.id] = ()
                 self.hurry(False)
 
     def _announce(self, table: RootTable) -> None:

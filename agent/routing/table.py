@@ -1,6 +1,6 @@
 """One node's labels for one root."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice, pairwise
 from typing import NamedTuple
 
@@ -16,6 +16,8 @@ _SILENT_PERIODS = 6.0
 _SUSPECT_PERIODS = 4.0
 _SESSIONS_REMEMBERED = 8
 _DEMANDS_REMEMBERED = 16
+
+Labels = tuple[Label, ...]
 
 
 class _Suspicion(NamedTuple):
@@ -45,7 +47,8 @@ class RootTable:
         self.labels: tuple[Label, ...] = ()
         self.next_hops: dict[str, int] = {}  # each with its count of setbacks when it was chosen
         self.announced_hop: str | None = None
-        self.unweighed: dict[str, None] = {}  # neighbours with news, the oldest first
+        # Neighbours with news, the oldest first, each with those of its labels that have been weighed.
+        self.unweighed: dict[str, Labels] = {}
         self._pulses = {first.session: first.pulse}
         self._setbacks = 0
         self._kept: list[Offer] = []
@@ -78,7 +81,7 @@ class RootTable:
     def refresh(self, links: dict[str, Link]) -> bool:
         """Choose the labels anew if anything has changed. True if a path was lost, or the first found."""
         if self.is_silent():
-            self.unweighed = dict.fromkeys(links)
+            self.unweighed = dict.fromkeys(links, ())
             return self._keep([], links)
         if not self.unweighed:
             self._kept = [self._as_offered_now(offer, links) or offer for offer in self._kept]
@@ -109,10 +112,10 @@ class RootTable:
     def peek(self, demand: Demand) -> Route | None:
         return self._routes.get(demand) or self._objective.choose(self.labels, demand, self._present)
 
-    def _next_to_weigh(self, links: dict[str, Link]) -> Iterable[str]:
+    def _next_to_weigh(self, links: dict[str, Link]) -> dict[str, Labels]:
         if not self._objective.losers_stay_beaten:
             self.unweighed.clear()
-            return links
+            return dict.fromkeys(links, ())
         most = max(_NEIGHBOURS_A_REVIEW, int(_SHARE_A_REVIEW * len(links)))
         failing = any(
             not (link := links.get(hop)) or link.fading or not link.capacity_bps for hop in self.next_hops
@@ -120,19 +123,21 @@ class RootTable:
         if failing or self._step.settings.eager or not self.labels:
             most = len(self.unweighed)
         # The present next hops come first, which wins them exact ties.
-        chosen = dict.fromkeys((*self.next_hops, *islice(self.unweighed, most)))
-        for neighbour in chosen:
-            self.unweighed.pop(neighbour, None)
+        chosen: dict[str, Labels] = dict.fromkeys(self.next_hops, ())
+        for neighbour in list(islice(self.unweighed, most)):
+            chosen.setdefault(neighbour, self.unweighed.pop(neighbour))
         return chosen
 
-    def _promising_offers(self, neighbours: Iterable[str], links: dict[str, Link]) -> list[Offer]:
+    def _promising_offers(self, neighbours: dict[str, Labels], links: dict[str, Link]) -> list[Offer]:
         root = self.root
         return [
             (link_bps, label, pulse)
-            for link in map(links.get, neighbours)
-            if link and (link_bps := link.capacity_bps) and (advert := link.beacon.adverts.get(root))
+            for neighbour, weighed in neighbours.items()
+            if (link := links.get(neighbour))
+            and (link_bps := link.capacity_bps)
+            and (advert := link.beacon.adverts.get(root))
             for label, pulse in zip(advert.labels, advert.label_pulses, strict=False)
-            if label.from_bps < link_bps
+            if label.from_bps < link_bps and label not in weighed
         ]
 
     def _keep(self, kept: list[tuple[Offer, int]], links: dict[str, Link]) -> bool:
@@ -182,7 +187,7 @@ class RootTable:
                 self._suspects[link] = _Suspicion(pulse, capacity_bps, next_hop, until_s)
         if lost or slowed:
             self._setbacks += 1
-            self.unweighed.update(dict.fromkeys(links))
+            self.unweighed.update(dict.fromkeys(links, ()))
         return lost
 
     def _is_extensible(self, label: Label) -> bool:
@@ -197,6 +202,6 @@ class RootTable:
                 why = self._suspects.get(link)
                 repeats_old_news = why and pulse <= why.pulse and capacity_bps >= why.capacity_bps
                 if why and repeats_old_news and label.nodes[0] != why.told_by:
-                    self.unweighed[label.nodes[0]] = None  # look again when it has a newer pulse
+                    self.unweighed[label.nodes[0]] = ()  # look again when it has a newer pulse
                     return False
         return True

@@ -31,19 +31,19 @@ class Throughput:
     ) -> list[tuple[Offer, int]]:
         race = _Race(offers, acceptable)
         kept: dict[int, int] = {}
-        rate_bps = top_rung_bps = 0.0
+        rate_bps = 0.0
         widest_bps = 0
         while leader := race.leader_at(rate_bps):
             _, index, capacities, _ = leader
             kept.setdefault(index, int(rate_bps))
-            widest_bps, top_rung_bps = max(widest_bps, capacities[0]), rate_bps
+            widest_bps = max(widest_bps, capacities[0])
             rate_bps = self._rung_above(max(race.settled_to_bps, _LOWEST_RUNG_SHARE * capacities[0]))
         # With a loose deadline the widest path is best, though it may win no rung.
         wider = sorted(
             (-narrowest, idle, index) for idle, narrowest, index in race.field if narrowest > widest_bps
         )
         if widest := next((entry for entry in wider if acceptable(offers[entry[2]])), None):
-            kept[widest[2]] = int(top_rung_bps)
+            kept[widest[2]] = int(widest_bps / math.exp(self._log_step))
         return [(offers[index], from_bps) for index, from_bps in kept.items()]
 
     def choose(self, labels: Sequence[Label], demand: Demand, present: Label | None) -> Route | None:

@@ -52,7 +52,7 @@ class MovingNetwork(Network):
     ) -> None:
         """Every node gets `settings`, under its own id and radio. `movement` is asked for rising times."""
         super().__init__(impairments, seed, journal)
-        self._movement, self._radio_of, self._settings = movement, radio_of, replace(settings, seed=seed)
+        self.movement, self._radio_of, self._settings = movement, radio_of, replace(settings, seed=seed)
         self._starts = 0
         self._spans_m: dict[str, dict[str, float]] = {}
         self.fixes: dict[str, Fix] = {}
@@ -65,7 +65,7 @@ class MovingNetwork(Network):
         return capacity_at_span_mbps(self._radio_of(a), self._radio_of(b), self._spans_m[a][b])
 
     def _move(self) -> None:
-        before, self.fixes = self.fixes, self._movement.fixes_at(self.now_s)
+        before, self.fixes = self.fixes, self.movement.fixes_at(self.now_s)
         if self.fixes != before:
             self._spans_m = spans_in_reach_m(self.fixes, self._radio_of)
         for node in [node for node in self.cores if node not in self.fixes]:

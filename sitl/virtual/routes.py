@@ -7,8 +7,7 @@ from itertools import pairwise
 
 from msgspec.structs import replace
 
-from agent.events import Action, Objective
-from agent.routing.beaconing import EAGER_GATHER_PERIODS
+from agent.events import Objective
 from agent.routing.log_sum import link_rates_bps
 from agent.routing.objective import Demand, Route, best_rate_bps, delay_s_per_bit
 from agent.routing.tree import merge_into_tree
@@ -19,7 +18,9 @@ from sitl.virtual.table import DEFAULT_SETTINGS, LinkRow, LinkTable
 # Whoever works out a path's delay again, with other rounding, must still find it within the deadline.
 _ROUNDING_ROOM = 1 - 1e-9
 # Nothing moves and nothing is lost, so periodic beacons would only repeat what was said.
-_BEACON_PERIOD_S = 1e3
+# Eager agents fall silent long before the second one, and idle virtual time costs nothing.
+_BEACON_PERIOD_S = 1e6
+_SETTLING_S = _BEACON_PERIOD_S / 50
 
 
 @dataclass(frozen=True)
@@ -62,23 +63,30 @@ class SettledTable:
             eager=True,
             beacon_period_s=_BEACON_PERIOD_S,
         )
-        self._network = LinkTable([(self._ids[a], self._ids[b], mbps) for a, b, mbps in links], settings)
-        self._settle()
-
-    def _settle(self) -> None:
-        """Eager agents tell every change, so the labels are final once the air is silent."""
-        talking = True
-
-        def note(node: str, action: Action) -> None:
-            nonlocal talking
-            talking = True
-
-        self._network.on_action = note
-        while talking:
-            talking = False
-            self._network.run_for(2 * EAGER_GATHER_PERIODS * _BEACON_PERIOD_S)
+        self._network = LinkTable([], settings)
+        for node in self._names:
+            self._network.restart(node)
+        self._unused = sorted(
+            ((self._ids[a], self._ids[b], mbps) for a, b, mbps in links if mbps > 0), key=lambda link: link[2]
+        )
+        self._batch = len(self._ids) if objective == "throughput" else len(links)
 
     def routes(self, targets: Sequence[str], demand: Demand) -> Routes:
+        """Links are switched on in batches, the fastest first, which spares the agents most false starts.
+
+        Those no faster than a rate that every target already has cannot raise it, and stay off.
+        """
+        routes = self._present_routes(targets, demand)
+        while self._unused and (routes.unreached or self._unused[-1][2] > routes.rate_mbps):
+            for link in self._unused[-self._batch :]:
+                self._network.set_link(*link)
+            del self._unused[-self._batch :]
+            self._batch *= 2
+            self._network.run_for(_SETTLING_S)
+            routes = self._present_routes(targets, demand)
+        return routes
+
+    def _present_routes(self, targets: Sequence[str], demand: Demand) -> Routes:
         routes = {target: route for target in targets if (route := self._route(target, demand))}
         unreached = tuple(target for target in targets if target not in routes)
         if not routes:

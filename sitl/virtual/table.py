@@ -40,7 +40,6 @@ class LinkTable(Network):
         """Both ways. At 0 the link is cut, and the nodes must notice that themselves."""
         for near, far in ((a, b), (b, a)):
             if near not in self.reach:
-                self.reach[near] = {}
                 self.restart(near)
             if capacity_mbps > 0:
                 self.reach[near][far] = capacity_mbps
@@ -49,7 +48,8 @@ class LinkTable(Network):
                 self.reach[near].pop(far, None)
 
     def restart(self, node: str) -> None:
+        """Or start it, if it is new."""
         self._starts += 1
         self.start(replace(self._settings, id=node, session=self._starts))
-        for far, capacity_mbps in self.reach[node].items():
+        for far, capacity_mbps in self.reach.setdefault(node, {}).items():
             self.feed(node, RadioMeasured(far, capacity_mbps))
