@@ -15,6 +15,15 @@ from protocol.projection import Floats
 
 _MOVES_A_UAV = 600
 _POOL = 8
+HEAT = (0.03, 0.15)
+CUTHEAT = (0.015, 0.06)
+REHEAT = (0.03, 0.12)
+PRICE = (0.5, 3.0)
+COLD = 0.004
+DEAR = 30
+ROUGHIF = 0.3
+RELEN = 3
+CUT = 0.6
 _ROUGH_CELLS_A_RADIUS = 10
 # In a re-plan, what moving a UAV must gain, as a share of one UAV's load: at all, and for each link's length.
 _GAIN_TO_MOVE = 0.005
@@ -28,7 +37,9 @@ class FleetSearch:
         self._grower, self._count = Grower(problem), len(problem.fleet)
         cell_m = max(float(np.median(problem.fleet.radius_m)), 1.0) / _ROUGH_CELLS_A_RADIUS
         rough = problem.places.merged(cell_m)
-        self._rough = replace(problem, places=rough) if len(rough) < 0.3 * len(problem.places) else problem
+        self._rough = (
+            replace(problem, places=rough) if len(rough) < ROUGHIF * len(problem.places) else problem
+        )
         self._replanning = not np.isnan(problem.fleet.present_xy_m).all()
         self._met = False
         self._first_m = self._grower.grow(problem.fleet.present_xy_m, random, leaps=0)
@@ -42,7 +53,7 @@ class FleetSearch:
         starts_m = [self._first_m] if hint_m is None else [self._grower.grow(hint_m, self._random, leaps=0)]
         best = exact.judge(self._problem.airspace.nearest(starts_m[0]))
         pool = [best]
-        stages: list[tuple[Job, float]] = [(self._explore, 0.3), (self._rebuild, 0.3), (self._rebuild, 0.45)]
+        stages: list[tuple[Job, float]] = [(self._explore, 0.25), (self._rebuild, 0.35), (self._rebuild, 0.6)]
         for job, share in [*stages, (self._refine, 0.6), (self._refine, 1.0)]:
             if self._is_enough(best):
                 break
@@ -73,14 +84,14 @@ class FleetSearch:
 
     def _schedule(self, random: np.random.Generator, length: float, heat: tuple[float, float]) -> Schedule:
         """No one setting suits every map, so each run draws its own."""
-        hot, cheap = (self._load * np.exp(random.uniform(*np.log(ends))) for ends in (heat, (0.5, 3.0)))
+        hot, cheap = (self._load * np.exp(random.uniform(*np.log(ends))) for ends in (heat, PRICE))
         moves = length * _MOVES_A_UAV * self._count
-        return Schedule(moves, (hot, min(hot / 3, 0.004 * self._load)), (cheap, 30 * self._load))
+        return Schedule(moves, (hot, min(hot / 3, COLD * self._load)), (cheap, DEAR * self._load))
 
     def _explore(self, pool: list[Layout], random: np.random.Generator, budget: Budget) -> list[Layout]:
         annealer, xy_m, found = self._annealer(self._rough, random), pool[0].xy_m, []
         while True:
-            heat = (0.03, 0.15) if found else (0.01, 0.04)
+            heat = HEAT if found else (0.01, 0.04)
             run = budget.part(1.0 if found else 0.5)
             found.append(annealer.anneal(xy_m, self._schedule(random, 1, heat), run, self._enough))
             if not self._goes_on(budget, found[-1]):
@@ -93,14 +104,14 @@ class FleetSearch:
         while budget.left:
             parent = int(random.random() ** 2 * len(pool))
             xy_m = pool[parent].xy_m.copy()
-            if random.random() < 0.6:
+            if random.random() < CUT:
                 tip = np.argmax(xy_m @ random.normal(size=2))
                 cut = 1 + int(random.random() * min(self._count / 2, 12))
                 xy_m[np.argsort(distances_m(xy_m, xy_m[[tip]])[:, 0])[:cut]] = np.nan
                 xy_m = self._grower.grow(xy_m, random, leaps=int(random.random() < 0.7))
-                schedule = self._schedule(random, 1, (0.015, 0.06))
+                schedule = self._schedule(random, 1, CUTHEAT)
             else:
-                schedule = self._schedule(random, 3, (0.03, 0.12))
+                schedule = self._schedule(random, RELEN, REHEAT)
             child = annealer.anneal(xy_m, schedule, budget.part(1.0), self._enough)
             if child.score >= pool[parent].score:
                 pool[parent] = child
