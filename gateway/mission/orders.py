@@ -15,8 +15,8 @@ def obey(command: Command, sorties: Sequence[Sortie], say: Say, now_s: float) ->
             sortie.held = command.verb == "hold"
         if command.verb != "recall":
             say("info", None, "holding every drone" if command.verb == "hold" else "resuming every drone")
-    elif sortie := next((sortie for sortie in sorties if sortie.id == command.uav_id), None):
-        _obey_one(command, sortie, say, now_s)
+    elif named := [sortie for sortie in sorties if sortie.id == command.uav_id]:
+        _obey_one(command, named[0], say, now_s)
     else:
         say("warning", command.uav_id, "has not been heard in this mission")
 

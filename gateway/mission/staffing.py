@@ -139,8 +139,10 @@ class Staffing:
                 del self._reliefs[spare]
             elif has_arrived(spare) or not is_fit(holder):
                 self._hand_over(holder, spare, now_s)
-        if self._asked is not None and self._asked.reason == "fleet":
-            return
+        if not self.undecided:
+            self._send_reliefs(now_s)
+
+    def _send_reliefs(self, now_s: float) -> None:
         spares = [s for s in self._fit if s.stage == "parked" and is_fit(s) and self.post_of(s) is None]
         for holder in self._fit if spares else ():
             if holder.id in self.posts and holder.stage == "flying" and holder not in self._reliefs.values():

@@ -60,6 +60,7 @@ class Autopilot(ABC):
         self._on_ground_s = 0.0
         self._station_heard_s: float | None = None
         self._commands: dict[int, Callable[[Command], int]] = {
+            mav.MAV_CMD_COMPONENT_ARM_DISARM: self._arm_or_disarm,
             mav.MAV_CMD_SET_MESSAGE_INTERVAL: self._set_interval,
             mav.MAV_CMD_REQUEST_MESSAGE: lambda command: self._send_once(command, whole(command.param1)),
             mav.MAV_CMD_GET_HOME_POSITION: lambda command: self._send_once(
@@ -100,6 +101,12 @@ class Autopilot(ABC):
     @abstractmethod
     def _handle(self, message: Message, link: int) -> None:
         """Takes the messages that the makes treat differently."""
+
+    @abstractmethod
+    def _arm(self) -> int: ...
+
+    @abstractmethod
+    def _disarm_on_command(self, command: Command) -> int: ...
 
     def connect(self, link: int) -> None:
         if link not in self.links:
@@ -156,6 +163,11 @@ class Autopilot(ABC):
     def _acknowledge(self, command: Command, result: int) -> None:
         ack = mav.MAVLink_command_ack_message(command.id, result, 0, 0, *command.sender)
         self.links[command.link].send(ack)
+
+    def _arm_or_disarm(self, command: Command) -> int:
+        if command.param1 == 1:
+            return self._arm()
+        return self._disarm_on_command(command) if command.param1 == 0 else UNSUPPORTED
 
     def _set_interval(self, command: Command) -> int:
         if whole(command.param1) not in mav.mavlink_map:

@@ -30,7 +30,6 @@ class ArduCopter(ArduCopterModes):
     def __init__(self, *parts: Any) -> None:
         super().__init__(*parts)
         self._commands |= {
-            mav.MAV_CMD_COMPONENT_ARM_DISARM: self._arm_or_disarm,
             mav.MAV_CMD_DO_SET_MODE: lambda command: self._set_mode(
                 whole(command.param1), whole(command.param2)
             ),
@@ -79,11 +78,7 @@ class ArduCopter(ArduCopterModes):
         self._paused = False
         super()._start_mode()
 
-    def _arm_or_disarm(self, command: Command) -> int:
-        if command.param1 == 1:
-            return self._arm()
-        if command.param1 != 0:
-            return UNSUPPORTED
+    def _disarm_on_command(self, command: Command) -> int:
         if self.flight.flying and command.param2 != FORCE:
             return FAILED
         self._disarm()

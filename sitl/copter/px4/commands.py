@@ -22,7 +22,6 @@ class Px4(Px4Modes):
     def __init__(self, *parts: Any) -> None:
         super().__init__(*parts)
         self._commands |= {
-            mav.MAV_CMD_COMPONENT_ARM_DISARM: self._arm_or_disarm,
             mav.MAV_CMD_DO_SET_MODE: self._set_mode,
             mav.MAV_CMD_NAV_TAKEOFF: self._take_off,
             mav.MAV_CMD_DO_REPOSITION: self._reposition,
@@ -62,11 +61,7 @@ class Px4(Px4Modes):
         mode = _MODES.get(facts.packed(main, sub if main == _AUTO else 0))
         return ACCEPTED if mode is None or self._choose(mode) else REJECTED
 
-    def _arm_or_disarm(self, command: Command) -> int:
-        if command.param1 == 1:
-            return self._arm()
-        if command.param1 != 0:
-            return UNSUPPORTED
+    def _disarm_on_command(self, command: Command) -> int:
         if self.flight.flying and command.param2 != FORCE:
             self._say("Disarming denied: not landed", mav.MAV_SEVERITY_CRITICAL)
             return REJECTED

@@ -1,0 +1,53 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gateway.mission.events import Candidate, Solve
+from gateway.mission.replanning import least_flying, replan, served_through_base
+from gateway.mission.setup import post_of, stations_of
+from gateway.model import People, PlanRequest, Uav
+from gateway.placement import plan
+from gateway.placement.reach import station_at
+from protocol.geodesy import ground_distance_m
+from tests.gateway.mission.field import BASE, place
+
+UAVS = {f"uav-{n}": Uav(f"uav-{n}", capacity) for n, capacity in enumerate([60, 120, 90, 150, 40, 100])}
+
+
+def town():
+    places = [place(*at) for at in np.random.default_rng(1).uniform((0, -200), (1600, 200), (500, 2))]
+    people = People(
+        np.array([at.lat_deg for at in places]), np.array([at.lon_deg for at in places]), np.ones(500)
+    )
+    return PlanRequest(people, tuple(UAVS.values()), (BASE,), 100, 250, 400, work=40_000)
+
+
+@pytest.mark.parametrize("rank", [0, 2])
+def test_after_the_loss_of_a_relay_service_is_near_the_best_that_the_rest_can_give(rank):
+    request = town()
+    stations = sorted(plan(request).stations, key=lambda station: ground_distance_m(station.position, BASE))
+    lost = stations.pop(rank)
+    candidates = tuple(Candidate(station.uav_id, station.position) for station in stations)
+    avoid = ((lost.position, lost.position),)
+    answer, _ = replan(request, UAVS, Solve(1, "fleet", candidates, tuple(map(post_of, stations)), avoid))
+
+    best = plan(replace(request, fleet=tuple(UAVS[station.uav_id] for station in stations), work=200_000))
+    assert served_through_base(stations_of(answer.posts, request, UAVS), request) >= 0.95 * best.served
+    assert answer.served_before < answer.served
+    assert min(ground_distance_m(post.position, lost.position) for post in answer.posts) > 19
+
+
+def test_stations_go_to_the_nearest_uavs_that_can_do_their_work():
+    request, here, there = town(), place(0, 0), place(300, 0)
+    whereabouts = {"uav-0": here, "uav-1": there}
+
+    def holders(load):
+        crossed = [
+            replace(station_at(request, UAVS["uav-1"], here), served=load),
+            replace(station_at(request, UAVS["uav-0"], there), served=50),
+        ]
+        return [post.uav_id for post in least_flying(crossed, whereabouts, request, UAVS)]
+
+    assert holders(60) == ["uav-0", "uav-1"]
+    assert holders(61) == ["uav-1", "uav-0"]
