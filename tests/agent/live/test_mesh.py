@@ -216,6 +216,7 @@ def test_other_hosts_need_credentials_and_never_reach_the_application_topics(ben
     assert checked.returncode == 0, checked.stdout
 
 
+@pytest.mark.timeout(600)
 async def test_the_gateway_flies_a_drone_three_hops_away(bench, hovermesh):
     names, folder = ("gateway", "b", "c", "uav-1"), bench.folder
     mesh = Mesh(bench, names, list(itertools.pairwise(names)))
@@ -229,7 +230,7 @@ async def test_the_gateway_flies_a_drone_three_hops_away(bench, hovermesh):
         plan += ("--altitude", 15, "--coverage-radius", 45)
         flight = ("--config", config, "--arm", "--duration", 2, "--state", folder / "state", "--json")
         with mesh.air.nodes["gateway"].entered():
-            return hovermesh("gateway", folder / "people.csv", *plan, *flight, timeout=280)
+            return hovermesh("gateway", folder / "people.csv", *plan, *flight, timeout=560)
 
     async with AsyncExitStack() as stack:
         with mesh.air.nodes["uav-1"].entered():

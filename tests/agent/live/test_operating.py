@@ -15,7 +15,7 @@ from agent.operations.records import next_record
 from agent.operations.service import ServiceLog
 from tests.lab.processes import accepts, east, free_port, loopback_mesh, port_of, wait_for, write_config
 
-# Written after the format strings of iw 5.19; no Wi-Fi hardware takes part.
+# Written after the format strings in the source of iw; no Wi-Fi hardware takes part.
 FAKE_IW = """#!/bin/sh
 printf 'Station 02:00:00:00:00:0B (on lo)\\n\\tsignal:  \\t-61 [-63, -66] dBm\\n\\tsignal avg:\\t-60 dBm\\n'
 printf '\\ttx bitrate:\\t57.8 MBit/s MCS 5 short GI\\n\\trx bitrate:\\t6.0 MBit/s\\n'
@@ -129,7 +129,8 @@ def test_tls_with_a_password_and_a_client_certificate(bench, port, hovermesh):
     secure_port = free_port()
     bench.mosquitto_with(
         f"per_listener_settings true\nlistener {secure_port} 127.0.0.1\npassword_file {folder}/users\n"
-        f"cafile {folder}/tls.pem\ncertfile {folder}/tls.pem\nkeyfile {folder}/tls.key\nrequire_certificate true\n"
+        f"cafile {folder}/tls.pem\ncertfile {folder}/tls.pem\nkeyfile {folder}/tls.key\n"
+        "require_certificate true\n"
         f"listener {port} 127.0.0.1\nallow_anonymous true\n",
         port,
     )
