@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hovermesh.planning_options import PlanningOptions, show_plan
+from hovermesh.planning_options import PlanningOptions
+from hovermesh.planning_report import show_plan
 
 if TYPE_CHECKING:
     from gateway.mission.options import MissionOptions

@@ -22,6 +22,8 @@ class NodeView(Struct, frozen=True, omit_defaults=True):
     served: float = 0.0
     next_hop: str | None = None  # towards the gateway
     route_mbps: float | None = None
+    # The rest of its route, where known. A relay's own route may differ, as it is chosen for another rate.
+    later_hops: tuple[str, ...] = ()
 
 
 class LinkView(Struct, frozen=True, array_like=True):

@@ -40,6 +40,7 @@ def history(scene: Scene, after_s: float = -np.inf, after_notice: int = 0) -> di
     """What has happened since. Safe beside a thread that adds to the scene, since it reads copies."""
     frames = [frame for frame in scene.frames.copy() if frame.time_s > after_s]
     return {
+        "peopleEdition": scene.people_edition,
         "frames": [
             {**_frame(frame), "service": service}
             for frame, service in zip(frames, _services(scene.people, frames), strict=True)
@@ -84,7 +85,7 @@ def _frame(frame: Frame) -> dict[str, Any]:
                 node.battery_percent,
                 node.coverage_radius_m,
                 round(node.served, 1),
-                node.next_hop,
+                [node.next_hop, *node.later_hops] if node.next_hop else [],
                 node.route_mbps and round(node.route_mbps, 2),
             ]
             for node in frame.nodes

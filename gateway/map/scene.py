@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 from msgspec.structs import replace
@@ -33,6 +34,11 @@ class Scene:
         self.plans: deque[tuple[float, list[tuple[str, Position]]]] = deque(maxlen=_MAX_PLANS)
         self._spacing_s = 0.0
         self._size = 0
+        self.people_edition = 0
+
+    def set_people(self, people: People) -> None:
+        self.people = people
+        self.people_edition += 1
 
     def set_plan(self, plan_geojson: Mapping[str, Any], time_s: float = 0.0) -> None:
         stations = [
@@ -65,13 +71,11 @@ def _without_idle_links(frame: Frame) -> Frame:
     """In a crowd, links would hide the map: keep those that carry a route or join two UAVs."""
     if len(frame.links) <= _CROWDED_LINKS:
         return frame
-    next_hop = {node.id: node.next_hop for node in frame.nodes}
+    used = {
+        frozenset(hop) for node in frame.nodes for hop in pairwise((node.id, node.next_hop, *node.later_hops))
+    }
     uavs = {node.id for node in frame.nodes if node.role == "uav"}
-    kept = tuple(
-        link
-        for link in frame.links
-        if next_hop.get(link.a) == link.b or next_hop.get(link.b) == link.a or {link.a, link.b} <= uavs
-    )
+    kept = tuple(link for link in frame.links if {link.a, link.b} in used or {link.a, link.b} <= uavs)
     return replace(frame, links=kept)
 
 

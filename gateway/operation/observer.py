@@ -121,7 +121,11 @@ def route_to_gateway(status: AgentStatus) -> RouteStatus | None:
 
 def _with_route(view: NodeView, status: AgentStatus) -> NodeView:
     route = route_to_gateway(status)
-    return replace_fields(view, next_hop=route.next_hop, route_mbps=route.rate_mbps) if route else view
+    if route is None:
+        return view
+    return replace_fields(
+        view, next_hop=route.next_hop, route_mbps=route.rate_mbps, later_hops=route.path[2:]
+    )
 
 
 def _links(network: NetworkView) -> tuple[LinkView, ...]:

@@ -71,6 +71,7 @@ class Operation:
         self.runner: MissionRunner | None = None
         self.solving = self.recalled = False
         self._started_wall_s = time.monotonic()
+        self._arrived_wall_s = self._on_station_wall_s = 0.0
         self._observer = Observer(briefing.plan, request)
         self._network: Callable[[], NetworkView] = NetworkView
         self._record: RecordFolder | None = None
@@ -141,6 +142,7 @@ class Operation:
             vehicles=len(self._vehicles),
             mission_s=self._clock.now_s(),
             wall_s=time.monotonic() - self._started_wall_s,
+            on_station_wall_s=self._on_station_wall_s,
         )
 
     def status(self) -> MissionStatus:
@@ -166,7 +168,7 @@ class Operation:
         arrived = self._first is None and status.on_station_since_s is not None and not self.recalled
         frame = self._observer.frame(self._clock.now_s(), status, self._network(), fresh=fresh or arrived)
         if arrived:
-            self._first = frame
+            self._first, self._arrived_wall_s = frame, time.monotonic()
         self._vehicles.update(node.id for node in frame.nodes if node.role == "vehicle")
         self.journal.frame(frame)
         self.scene.add_frame(frame)
@@ -188,7 +190,7 @@ class Operation:
             self._record.plan(document, self._clock.now_s())
 
     def _write_people(self, people: People) -> None:
-        self.scene.people = people
+        self.scene.set_people(people)
         packed = pack_people(people.lat_deg, people.lon_deg, people.weight)
         self.journal.document("people", packed, self._clock.now_s())
 
@@ -203,3 +205,5 @@ class Operation:
         if not self.recalled:
             self._last = self._observe(fresh=True)
             self.recalled = True
+            if self._first is not None:
+                self._on_station_wall_s = time.monotonic() - self._arrived_wall_s

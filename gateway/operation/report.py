@@ -38,6 +38,7 @@ class Report(Struct, frozen=True):
     drops: dict[str, int]
     mission_s: float
     wall_s: float
+    on_station_wall_s: float
     outcome: str
     drones: tuple[UavReport, ...]
 
@@ -60,6 +61,7 @@ def build_report(
     vehicles: int,
     mission_s: float,
     wall_s: float,
+    on_station_wall_s: float,
 ) -> Report:
     """`first` shows the drones newly on station, and `last` shows them just before the recall."""
     tally = network.tally
@@ -86,6 +88,7 @@ def build_report(
         drops=dict(sorted(drops.items())),
         mission_s=round(mission_s, 1),
         wall_s=round(wall_s, 1),
+        on_station_wall_s=round(on_station_wall_s, 1),
         outcome=mission.phase,
         drones=tuple(UavReport(uav.id, uav.phase, uav.autopilot, uav.cause) for uav in mission.uavs),
     )

@@ -24,7 +24,7 @@ from sitl.traffic import Trace
 _TOP_SPEEDUP = 50.0
 _TOP_REAL_SPEEDUP = 10.0
 # Of one core, for each unit of speed-up.
-_CPU_SHARE = {"ardupilot": 0.05, "px4": 0.15}
+_CPU_SHARE = {"ardupilot": 0.04, "px4": 0.10}
 _CPU_FOR_AUTOPILOTS = 1.2
 
 

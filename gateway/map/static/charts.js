@@ -14,6 +14,7 @@ class Chart {
 
   show(timeS) {
     const { clientWidth: width, clientHeight: height } = this.svg;
+    if (!width) return;
     const { startS, endS } = this.mission;
     const left = 48;
     const x = (atS) => left + ((width - left - 2) * (atS - startS)) / (endS - startS || 1);

@@ -3,6 +3,7 @@
 
 const INK = "#17232e", BLUE = "#0a6aa6", ORANGE = "#d2601a", RED = "#b3261e";
 const EQUATOR_M = 40075017;
+const TRACK_STYLE = ["#566573", 1.5, [2, 2]];
 const LINK_STYLES = [
   { fromMbps: 30, label: "30 Mbit/s or more", colour: "#0b6b4f", width: 3, dash: [] },
   { fromMbps: 10, label: "10 to 30 Mbit/s", colour: "#6a4fb3", width: 1.7, dash: [] },
@@ -80,7 +81,7 @@ class Drawing {
     return pen;
   }
 
-  draw(frame, stations, route) {
+  draw(frame, stations, route, tracks) {
     const bounds = this.map.getPixelBounds();
     Object.assign(this, { scale: 256 * 2 ** this.map.getZoom(), origin: bounds.min });
     const placesKey = [bounds.min, bounds.max, this.scale, frame.service].join();
@@ -89,6 +90,9 @@ class Drawing {
 
     const pen = this.blank(this.sky);
     this.drawCoverage(pen, frame.nodes);
+    pen.beginPath();
+    for (const track of tracks) trace(pen, track.map((node) => this.pixel(node)));
+    stroke(pen, ...TRACK_STYLE);
     pen.beginPath();
     trace(pen, route.map((node) => this.pixel(node)));
     Object.assign(pen, { lineJoin: "round", lineCap: "round" });
@@ -116,7 +120,7 @@ class Drawing {
     }
     const { places } = this.mission;
     const bits = atob(service ?? "");
-    const size = places.length < 500 ? 4.5 : places.length < 10000 ? 2.5 : 2;
+    const size = places.length < 200 ? 5 : places.length < 1500 ? 3.5 : places.length < 10000 ? 2.5 : 2;
     const view = this.map.getSize();
     const layers = [[], [], [], []];
     places.forEach((place, i) => {

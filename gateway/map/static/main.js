@@ -11,6 +11,9 @@ const view = { timeS: live ? mission.endS : best.time_s, following: live, playin
 
 $("mode").textContent = live ? "Live" : still ? "Plan" : "Replay";
 $("timeline").hidden = still;
+$("tracks").checked = !mission.places.length;
+$("tracks").parentElement.hidden = still;
+$("service-chart").parentElement.hidden = !mission.places.length;
 $("save").hidden = location.protocol === "file:";
 $("commands").hidden = !(live && token);
 
@@ -37,19 +40,23 @@ function fit(withPeople) {
   take(mission.bases);
   mission.plans.forEach((plan) => take(plan.stations));
   mission.frames.forEach((frame) => take(frame.nodes));
+  const keyWidth = $("legend").open && map.getSize().x > 900 ? $("legend").offsetWidth : 0;
   if (withPeople || !bounds.isValid()) take(mission.places);
-  if (bounds.isValid()) map.fitBounds(bounds.pad(live ? 0.2 : 0.04), { maxZoom: 18, animate: false });
+  if (bounds.isValid()) map.fitBounds(bounds.pad(live ? 0.2 : 0.02), { maxZoom: 18, animate: false, paddingTopLeft: [keyWidth, 40] });
 }
 
 function show() {
   const frame = mission.frameAt(view.timeS);
   const route = routeOf(frame, view.selectedId);
-  drawing.draw(frame, mission.stationsAt(view.timeS), route);
+  const tracked = $("tracks").checked ? frame.nodes.filter((node) => node.role === "uav") : [];
+  const tracks = mission.tracksOf([...tracked, ...route.slice(0, 1)].map((node) => node.id));
+  drawing.draw(frame, mission.stationsAt(view.timeS), route, tracks);
   showFigures(mission, frame);
   showDrones(frame, view.selectedId);
   showSelection(route);
   showEvents(mission.notices.filter((notice) => notice.time_s <= view.timeS || view.timeS >= mission.endS));
   if (still) return;
+  $("delivery-chart").parentElement.hidden = !mission.frames.at(-1)?.sent;
   charts.forEach((chart) => chart.show(view.timeS));
   Object.assign($("slider"), { min: mission.startS, max: mission.endS, value: view.timeS });
   $("time").textContent = `${clockText(view.timeS)} / ${clockText(mission.endS)}`;
@@ -74,7 +81,9 @@ async function poll() {
   let heard = true;
   try {
     const since = `after_s=${mission.frames.at(-1)?.time_s ?? -1}&after_notice=${mission.notices.at(-1)?.number ?? 0}`;
-    mission.add(await (await fetch(`updates?${since}`, { signal: AbortSignal.timeout(5000) })).json());
+    const news = await (await fetch(`updates?${since}`, { signal: AbortSignal.timeout(5000) })).json();
+    if (news.peopleEdition !== mission.setting.peopleEdition) return location.reload();
+    mission.add(news);
     showLegend(mission);
     change(view.following ? { timeS: mission.endS } : {});
   } catch {
@@ -107,6 +116,7 @@ $("drones").onclick = selectRow;
 $("drones").onkeydown = (event) => { if (event.key === "Enter") selectRow(event); };
 $("fit").onclick = () => fit(false);
 $("fit-all").onclick = () => fit(true);
+$("tracks").onchange = () => change({});
 $("tiles").onchange = ({ target }) => (target.checked ? tiles.addTo(map) : tiles.remove());
 $("slider").oninput = ({ target }) => change({ timeS: Number(target.value), following: false });
 $("follow").onclick = () => change({ timeS: mission.endS, following: true, playing: false });

@@ -25,8 +25,8 @@ class Mission {
 
   add({ frames, notices, plans }) {
     for (const frame of frames) {
-      const nodes = frame.nodes.map(([id, role, lat, lon, altitudeM, state, battery, radiusM, served, nextHop, mbps]) => (
-        { id, role, altitudeM, state, battery, radiusM, served, nextHop, mbps, ...this.spot(lat, lon) }));
+      const nodes = frame.nodes.map(([id, role, lat, lon, altitudeM, state, battery, radiusM, served, hops, mbps]) => (
+        { id, role, altitudeM, state, battery, radiusM, served, hops, mbps, ...this.spot(lat, lon) }));
       this.frames.push({ ...frame, nodes, service: frame.service ?? this.frames.at(-1)?.service });
     }
     if (this.frames.length > MAX_FRAMES) this.frames = this.frames.filter((_, i, all) => i % 2 === 0 || i === all.length - 1);
@@ -36,11 +36,20 @@ class Mission {
     }
   }
 
+  seen(test) { return this.frames.some((frame) => frame.nodes.some(test)); }
+
   get startS() { return this.frames[0]?.time_s ?? 0; }
   get endS() { return this.frames.at(-1)?.time_s ?? 0; }
 
   stationsAt(timeS) {
     return (this.plans.findLast((plan) => plan.time_s <= timeS) ?? this.plans[0])?.stations ?? [];
+  }
+
+  // Where each of these nodes has been, through the whole mission.
+  tracksOf(ids) {
+    const tracks = new Map(ids.map((id) => [id, []]));
+    if (ids.length) this.frames.forEach((frame) => frame.nodes.forEach((node) => tracks.get(node.id)?.push(node)));
+    return [...tracks.values()];
   }
 
   // The last frame at or before the moment, with its nodes moved on towards the next frame.
@@ -59,15 +68,18 @@ class Mission {
   }
 }
 
-// The nodes from `id` towards the gateway, as far as next hops lead.
+// The nodes from `id` towards the gateway. Where a log holds next hops only, it follows those.
 function routeOf(frame, id) {
   const byId = new Map(frame.nodes.map((node) => [node.id, node]));
   const route = [];
-  for (let node = byId.get(id); node && !route.includes(node); node = byId.get(node.nextHop)) route.push(node);
+  for (let ahead = [id]; byId.has(ahead[0]) && !route.includes(byId.get(ahead[0])); ) {
+    route.push(byId.get(ahead[0]));
+    ahead = ahead.length > 1 ? ahead.slice(1) : route.at(-1).hops;
+  }
   return route;
 }
 
-const inTrouble = (node) => /lost|silent|taken|refused|fail|released/.test(node.state);
+const inTrouble = (node) => ["lost", "released", "down", "grounded"].includes(node.state);
 const count = (value) => Math.round(value).toLocaleString("en");
 
 function clockText(timeS) {

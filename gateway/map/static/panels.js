@@ -82,7 +82,8 @@ function showLegend(mission) {
     trace(pen, [[0, 9], [30, 9]]);
     stroke(pen, colour, width, dash);
   };
-  const seen = (test) => mission.frames.some((frame) => frame.nodes.some(test));
+  const seen = (test) => mission.seen(test);
+  const linked = mission.frames.some((frame) => frame.links.length);
   const entries = [
     mission.places.length && ["Served", MARKS.served],
     mission.places.length && mission.places.length !== mission.setting.people.total && ["Partly served", MARKS.partly],
@@ -92,7 +93,8 @@ function showLegend(mission) {
     mission.plans.length && ["Planned station", MARKS.station],
     (mission.bases.length || seen((node) => node.role === "gateway")) && ["Base, gateway", MARKS.gateway],
     seen((node) => node.role === "vehicle") && ["Vehicle", MARKS.vehicle],
-    ...LINK_STYLES.map(({ label, colour, width, dash }) => [label, line(colour, width, dash)]),
+    ...LINK_STYLES.map(({ label, colour, width, dash }) => linked && [label, line(colour, width, dash)]),
+    mission.frames.length > 1 && ["Track", line(...TRACK_STYLE)],
     mission.keepOut.length && ["No-fly zone", line(RED, 2)],
     mission.keepIn.length && ["Fence", line(RED, 2, [10, 5])],
   ];
