@@ -65,6 +65,22 @@ const MARKS = {
   station: (pen, x, y) => symbol(pen, x, y, [[0, -6], [6, 0], [0, 6], [-6, 0]], "#fff", "#566573"),
 };
 
+// A mark's pixels, as pairs of an offset in an image `width` wide and a colour.
+function stampOf(mark, size, opacity, width) {
+  const reach = Math.ceil((size + 2) * devicePixelRatio), side = 2 * reach + 1;
+  const pen = new OffscreenCanvas(side, side).getContext("2d", { willReadFrequently: true });
+  pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, reach + 0.5, reach + 0.5);
+  mark(pen, 0, 0, size);
+  const { data } = pen.getImageData(0, 0, side, side);
+  const colours = new Uint32Array(data.buffer), dots = [];
+  for (let i = 0; i < colours.length; i++) {
+    if (data[4 * i + 3] < 100) continue;
+    data[4 * i + 3] = 255 * opacity;
+    dots.push((Math.floor(i / side) - reach) * width + (i % side) - reach, colours[i]);
+  }
+  return { reach, dots: Int32Array.from(dots) };
+}
+
 class Drawing {
   constructor(map, mission) {
     Object.assign(this, { map, mission, placesKey: undefined });
@@ -85,7 +101,11 @@ class Drawing {
     const bounds = this.map.getPixelBounds();
     Object.assign(this, { scale: 256 * 2 ** this.map.getZoom(), origin: bounds.min });
     const placesKey = [bounds.min, bounds.max, this.scale, frame.service].join();
-    if (placesKey !== this.placesKey) this.drawGround(this.blank(this.ground), frame.service);
+    if (placesKey !== this.placesKey) {
+      const pen = this.blank(this.ground);
+      this.drawPeople(pen, frame.service);
+      this.drawZones(pen);
+    }
     this.placesKey = placesKey;
 
     const pen = this.blank(this.sky);
@@ -109,7 +129,30 @@ class Drawing {
     this.drawNames(pen, [...route.slice(0, 1), ...frame.nodes.filter((node) => node.role !== "vehicle")]);
   }
 
-  drawGround(pen, service) {
+  // Tens of thousands of marks are too slow as drawing calls, so they are copied into the canvas's pixels.
+  drawPeople(pen, service) {
+    const { places } = this.mission;
+    const { width, height } = pen.canvas;
+    if (!places.length || !width || !height) return;
+    const bits = atob(service ?? "");
+    const size = places.length < 200 ? 5 : places.length < 1500 ? 3.5 : places.length < 10000 ? 2.5 : 2;
+    const image = pen.createImageData(width, height);
+    const pixels = new Uint32Array(image.data.buffer);
+    for (const [level, mark] of [[0, MARKS.unserved], [2, MARKS.partly], [3, MARKS.served]]) {
+      // A dense crowd is paler, so that the links show through it.
+      const { reach, dots } = stampOf(mark, size, places.length < 10000 ? 1 : 0.45, width);
+      for (let i = 0; i < places.length; i++) {
+        if (((bits.charCodeAt(i >> 2) >> (6 - 2 * (i & 3))) & 3) !== level) continue;
+        const x = Math.round((places[i].x * this.scale - this.origin.x) * devicePixelRatio);
+        const y = Math.round((places[i].y * this.scale - this.origin.y) * devicePixelRatio);
+        if (x < reach || y < reach || x >= width - reach || y >= height - reach) continue;
+        for (let dot = 0; dot < dots.length; dot += 2) pixels[y * width + x + dots[dot]] = dots[dot + 1];
+      }
+    }
+    pen.putImageData(image, 0, 0);
+  }
+
+  drawZones(pen) {
     for (const [zones, tint, dash] of [[this.mission.keepOut, "#b3261e24", []], [this.mission.keepIn, "#0000", [10, 5]]]) {
       for (const rings of zones) {
         pen.beginPath();
@@ -117,19 +160,6 @@ class Drawing {
         fill(pen, tint, "evenodd");
         stroke(pen, RED, 2, dash);
       }
-    }
-    const { places } = this.mission;
-    const bits = atob(service ?? "");
-    const size = places.length < 200 ? 5 : places.length < 1500 ? 3.5 : places.length < 10000 ? 2.5 : 2;
-    const view = this.map.getSize();
-    const layers = [[], [], [], []];
-    places.forEach((place, i) => {
-      const [x, y] = this.pixel(place);
-      if (x < 0 || y < 0 || x > view.x || y > view.y) return;
-      layers[(bits.charCodeAt(i >> 2) >> (6 - 2 * (i & 3))) & 3].push(Math.round(x) + 0.5, Math.round(y) + 0.5);
-    });
-    for (const [level, mark] of [[0, MARKS.unserved], [2, MARKS.partly], [3, MARKS.served]]) {
-      for (let i = 0; i < layers[level].length; i += 2) mark(pen, layers[level][i], layers[level][i + 1], size);
     }
   }
 
