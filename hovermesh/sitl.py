@@ -56,7 +56,8 @@ def command(
         typer.Option(metavar="UAV@S", help="Silence that UAV after S seconds on station. Repeatable."),
     ] = None,
     endurance: Annotated[
-        float | None, _number("MIN", 1, 10_000, "Minutes of battery where the fleet gives none. Default: 40.")
+        float | None,
+        _number("MIN", 1, 10_000, "Minutes of battery where the fleet gives none. Default: ample."),
     ] = None,
     watch: Annotated[
         str | None,
@@ -121,7 +122,7 @@ def command(
     )
     outputs = terminal_outputs(record, overwrite, map_port if show_map else None, map_host)
     trace = None if vehicles is None else read_trace(vehicles, units=trace_units)
-    settings.check_before_planning()
+    settings.check_before_planning(planning.read_fleet())
     if trace is not None or walkers:
         planning = replace(planning, default_range_m=UAV_80211P.range_m)
 

@@ -27,7 +27,7 @@ from sitl.autopilots import Drone, launch
 from sitl.swarm.clock import PacedClock
 from sitl.swarm.probes import Probes
 from sitl.swarm.settings import Mesh, SwarmSettings
-from sitl.swarm.site import check_names, launch_site, traffic_over
+from sitl.swarm.site import ample_endurance_min, check_names, launch_site, traffic_over
 from sitl.swarm.traffic_pool import TrafficPool
 from sitl.swarm.traffic_worker import WorkerSettings
 
@@ -43,6 +43,10 @@ def run_swarm(briefing: Briefing, settings: SwarmSettings, outputs: Outputs) -> 
         # The gateway stays where it is, so every later plan must reach it there.
         base = Position(site.lat_deg, site.lon_deg)
         briefing = replace(briefing, request=replace(briefing.request, bases=(base,)))
+    endurance_min = settings.endurance_min or ample_endurance_min(briefing, site)
+    briefing = replace(
+        briefing, options=replace_fields(briefing.options, assumed_endurance_min=endurance_min)
+    )
     clock = PacedClock(settings.speedup_for(len(briefing.uav_ids)))
     swarm = _Swarm(Operation(briefing, outputs, clock), settings, site, clock)
     return clock.run(interruptible(swarm.fly()))
@@ -87,7 +91,8 @@ class _Swarm:
     async def _launch(self, stack: AsyncExitStack) -> dict[str, Drone]:
         briefing, settings = self._briefing, self._settings
         uav_ids = briefing.uav_ids
-        stated_min = {uav.id: uav.endurance_min for uav in self._fleet.values()}
+        endurance_min = dict.fromkeys(uav_ids, briefing.options.assumed_endurance_min)
+        endurance_min |= {uav.id: uav.endurance_min for uav in self._fleet.values() if uav.endurance_min}
         drones = await stack.enter_async_context(
             launch(
                 {uav: settings.kind_of(number) for number, uav in enumerate(uav_ids)},
@@ -95,7 +100,7 @@ class _Swarm:
                 self._clock,
                 self._clock.speedup,
                 binaries=settings.binaries,
-                endurance_min={uav: stated_min.get(uav) or settings.endurance_min for uav in uav_ids},
+                endurance_min=endurance_min,
                 watch_url=settings.watch_url,
                 seed=briefing.request.seed,
                 report=lambda line: self._operation.tell("info", line),

@@ -2,13 +2,14 @@
 
 import asyncio
 import random
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from agent.events import AgentSettings, Objective
 from agent.node import AgentNode
 from agent.positions import PositionSource
+from gateway.model import Uav
 from protocol.broker_address import parse_broker_url
 from protocol.clock import Clock
 from protocol.core import Journal
@@ -65,11 +66,13 @@ class SwarmSettings:
         cores = sum(_CPU_SHARE.get(self.kind_of(number), 0.0) for number in range(uavs))
         return max(min(int(_CPU_FOR_AUTOPILOTS / cores), _TOP_REAL_SPEEDUP), 1.0) if cores else _TOP_SPEEDUP
 
-    def check_before_planning(self) -> None:
+    def check_before_planning(self, fleet: Sequence[Uav] | None) -> None:
         """So that a slip in an option is not found only after the search."""
         for kind in self.autopilots:
             if kind not in KINDS:
                 raise InputError(f"--autopilot {quoted(kind)}: choose from {', '.join(KINDS)}")
+        if fleet is not None:
+            self.check_failures([uav.id for uav in fleet])
         for make, path in self.binaries.items():
             if make in self.autopilots:
                 find_binary(make, path)

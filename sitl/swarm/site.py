@@ -1,5 +1,6 @@
 """Where a simulation takes place, and who takes part."""
 
+import math
 from collections.abc import Callable, Sequence
 
 from gateway.model import Plan, Station
@@ -10,10 +11,15 @@ from protocol.projection import LocalFrame
 from protocol.radio import UAV_80211P, VEHICLE_80211P, Radio
 from protocol.scene import GATEWAY_ID
 from protocol.text import quoted
+from sitl.copter import DEFAULT_ENDURANCE_MIN
 from sitl.swarm.settings import SwarmSettings
 from sitl.traffic import RandomWalk
 
 NodesAt = Callable[[float], dict[str, tuple[Radio, Fix]]]
+
+_SLOWEST_CRUISE_MPS = 5.0  # PX4's default
+_UP_AND_DOWN_S = 600.0
+_BATTERY_MARGIN = 1.6  # for detours and the reserve
 
 
 def middle_of(stations: Sequence[Station]) -> Position:
@@ -32,6 +38,13 @@ def launch_site(plan: Plan, ground_amsl_m: float) -> Position:
     central = min((s.position for s in plan.stations), key=lambda at: ground_distance_m(at, middle))
     site = next(reached, central)
     return Position(site.lat_deg, site.lon_deg, ground_amsl_m)
+
+
+def ample_endurance_min(briefing: Briefing, site: Position) -> float:
+    """For batteries that nobody has specified: enough that they do not decide the mission."""
+    farthest_m = max(ground_distance_m(site, station.position) for station in briefing.plan.stations)
+    flight_s = 2 * farthest_m / _SLOWEST_CRUISE_MPS + _UP_AND_DOWN_S + (briefing.options.duration_s or 0.0)
+    return max(DEFAULT_ENDURANCE_MIN, 10 * math.ceil(_BATTERY_MARGIN * flight_s / 600))
 
 
 def check_names(briefing: Briefing, settings: SwarmSettings) -> None:
