@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from hovermesh import mission_options as shared
-from hovermesh.mission_display import conclude, terminal_outputs
+from hovermesh.mission_display import conclude, tell, terminal_outputs
 from hovermesh.mission_options import brief
 from hovermesh.planning_options import PlanningOptions, with_planning_options
 from protocol.errors import InputError
@@ -85,4 +85,7 @@ def command(
             "these drones are armed only on your word: pass --arm, or --dry-run to see the commands"
         )
     outputs = terminal_outputs(record, overwrite, map_port if show_map else None, map_host)
-    conclude(fly_in_field(brief(planning, options, spares), settings, outputs), as_json)
+    hurried = not dry_run and settings.has_unfinished_mission()
+    if hurried:
+        tell(f"{settings.state_file} holds an unfinished mission, so the search is cut short.")
+    conclude(fly_in_field(brief(planning, options, spares, hurried=hurried), settings, outputs), as_json)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from gateway.mission.options import MissionOptions
     from gateway.model import People
     from gateway.operation.operation import Briefing
+
+_HURRIED_SEARCH_S = 1.0
 
 
 def finite(value: float | None) -> float | None:
@@ -47,12 +50,19 @@ MapHost = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print the report as one JSON document.")]
 
 
-def brief(planning: PlanningOptions, options: "MissionOptions", spares: int = 0) -> "Briefing":
-    """Reads the files and makes the plan."""
+def brief(
+    planning: PlanningOptions, options: "MissionOptions", spares: int = 0, *, hurried: bool = False
+) -> "Briefing":
+    """Reads the files and makes the plan. `hurried`: drones may be in the air, waiting for heartbeats."""
+    from gateway.model import PlanRequest
     from gateway.operation.operation import Briefing
 
     reread_people = _rereader(planning)
-    request, plan = planning.request_and_plan(spares=spares)
+    first = replace(planning, time_limit_s=_HURRIED_SEARCH_S, work=None) if hurried else planning
+    request, plan = first.request_and_plan(spares=spares)
+    if hurried:
+        time_limit_s = planning.time_limit_s or PlanRequest.time_limit_s
+        request = replace(request, time_limit_s=time_limit_s, work=planning.work)
     show_plan(plan, to_stderr=True)
     held_back = (planning.read_fleet() or ())[-spares:] if spares else ()
     return Briefing(planning.people_path.name, request, plan, options, held_back, reread_people)

@@ -14,6 +14,7 @@ from agent.node import AgentNode, node_from_config
 from agent.tunnel import MeshMavlink
 from gateway.mission.console import operator_console
 from gateway.mission.runner import Connection
+from gateway.mission.state_file import read_memory
 from gateway.model import Uav
 from gateway.operation.observer import NetworkView
 from gateway.operation.operation import Briefing, Operation, Outputs
@@ -34,6 +35,13 @@ class FieldSettings:
     config: AgentConfig | None = None  # of the gateway's own agent
     signing_key: bytes | None = None
     state_path: Path | None = None  # None: one of our choosing, the same for the same drones
+
+    @property
+    def state_file(self) -> Path:
+        return self.state_path or _default_state_path(self.fleet)
+
+    def has_unfinished_mission(self) -> bool:
+        return read_memory(self.state_file, [uav.id for uav in self.fleet]) is not None
 
     def check(self, fleet_path: Path) -> None:
         if self.config is not None and self.config.settings.id != GATEWAY_ID:
@@ -84,7 +92,7 @@ async def _run(briefing: Briefing, settings: FieldSettings, outputs: Outputs) ->
             return await operation.fly(
                 _connections(settings, node),
                 lambda: NetworkView([("gateway", node.status())] if node else []),
-                settings.state_path or _default_state_path(settings.fleet),
+                settings.state_file,
             )
 
     return await interruptible(fly(), recall_once)

@@ -75,7 +75,7 @@ async def test_a_killed_gateway_is_restarted_and_ctrl_c_brings_the_drones_home(d
         await until(lambda: min(heights_m(drones)) > 8, 150)
 
     async with started([*command, "--arm", "--json"]) as run:
-        await told(run, "[on station]")
+        assert "unfinished mission" in await told(run, "[on station]")
         assert heights_m(drones) == pytest.approx([15, 15], abs=2)
         run.stdin.write(b"hold nobody\n")
         await told(run, "no UAV is called 'nobody'")
