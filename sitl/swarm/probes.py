@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from agent.events import Deliver
 from agent.node import AgentNode
+from gateway.operation.observer import route_to_gateway
 from gateway.operation.tally import Tally
 from protocol.clock import Clock
 from protocol.scene import GATEWAY_ID
@@ -41,7 +42,9 @@ class Probes:
         self._listen(node, lambda _: self._unanswered_until_s.pop(node.settings.id, None))
 
     def report_from(self, node: AgentNode) -> None:
-        self._unanswered_until_s[node.settings.id] = self._clock.now_s() + 2 * self._settings.deadline_s
+        # One that only waits for a route need not hold the clock to real time.
+        if route_to_gateway(node.status()) is not None:
+            self._unanswered_until_s[node.settings.id] = self._clock.now_s() + 2 * self._settings.deadline_s
         self._send(node, GATEWAY_ID)
 
     def _send(self, node: AgentNode, to: str) -> None:

@@ -6,8 +6,9 @@ const { live } = mission.setting;
 const token = location.hash.slice(1);
 const still = !live && mission.frames.length < 2;
 // A replay opens on its best moment: at either end, every drone is on the ground.
-const best = mission.frames.reduce((a, b) => (b.served >= a.served ? b : a), { served: 1e-9, time_s: mission.startS });
-const view = { timeS: live ? mission.endS : best.time_s, following: live, playing: false, selectedId: undefined, stale: true };
+const mostServed = Math.max(1e-9, ...mission.frames.map((frame) => frame.served));
+const best = mission.frames.filter((frame) => frame.served === mostServed);
+const view = { timeS: live ? mission.endS : best[best.length >> 1]?.time_s ?? mission.startS, following: live, playing: false, selectedId: undefined, stale: true };
 
 $("mode").textContent = live ? "Live" : still ? "Plan" : "Replay";
 $("timeline").hidden = still;
