@@ -1,5 +1,7 @@
 """ArduCopter, as version 4.6 behaves."""
 
+from math import isfinite
+
 from gateway.flight.autopilot import GATEWAY_SYSID, Activity, Autopilot, Safeguards, degrees_e7
 from gateway.flight.telemetry import Telemetry
 from protocol.geodesy import Position
@@ -15,16 +17,19 @@ _ACTIVITIES: dict[int, Activity] = {
 # The usual 0x0FF8 also sets the FORCE bit, and some versions drop such a target without a word.
 _POSITION_ONLY = 0x0DF8
 _LINK_LOSS_RETURNS = (1, 2, 3, 4, 6)
-_FENCE_HEIGHT, _FENCE_CIRCLE = 1, 2
+_FENCE_HEIGHT, _FENCE_CIRCLE, _FENCE_STORED = 1, 2, 4
 
 
 class ArduCopter(Autopilot):
     name = "ArduCopter"
     link_loss_parameters = ("FS_GCS_ENABLE", "SYSID_MYGCS")
+    link_loss_delay_parameter = "FS_GCS_TIMEOUT"
     low_battery_parameters = ("BATT_FS_LOW_ACT", "BATT_MONITOR", "BATT_LOW_VOLT", "BATT_LOW_MAH")
     parameter_names = (
         *link_loss_parameters,
+        link_loss_delay_parameter,
         *low_battery_parameters,
+        "RTL_ALT",
         "FENCE_ENABLE",
         "FENCE_TYPE",
         "FENCE_RADIUS",
@@ -45,7 +50,7 @@ class ArduCopter(Autopilot):
     def why_not_ready(self, telemetry: Telemetry) -> str | None:
         # "ArduPilot Ready" and the first position both come long before it can be armed in GUIDED.
         flags = telemetry.ekf_flags
-        if telemetry.system_status == mav.MAV_STATE_BOOT:
+        if telemetry.booting:
             return "it is still starting"
         if flags is None and not telemetry.passes_prearm:
             return "it has not reported on its position estimate"
@@ -62,6 +67,7 @@ class ArduCopter(Autopilot):
 
     def safeguards(self, telemetry: Telemetry) -> Safeguards:
         values = {name: message.param_value for name, message in telemetry.parameters.items()}
+        values = {name: value for name, value in values.items() if isfinite(value)}
         # The failsafes are on but never fire if they wait for another station, or have no threshold.
         link_loss = (
             values.get("FS_GCS_ENABLE") if values.get("SYSID_MYGCS", GATEWAY_SYSID) == GATEWAY_SYSID else 0
@@ -77,10 +83,13 @@ class ArduCopter(Autopilot):
         speed_cmps = values.get("WPNAV_SPEED", 0)
         return Safeguards(
             acts_on_link_loss=None if link_loss is None else link_loss != 0,
+            link_loss_delay_s=values.get("FS_GCS_TIMEOUT"),
             returns_on_link_loss=link_loss in _LINK_LOSS_RETURNS,
+            return_height_m=values.get("RTL_ALT", 1500) / 100,
             acts_on_low_battery=None if low_battery is None else low_battery != 0,
             fence_radius_m=values.get("FENCE_RADIUS") if fences & _FENCE_CIRCLE else None,
             fence_height_m=values.get("FENCE_ALT_MAX") if fences & _FENCE_HEIGHT else None,
+            obeys_stored_fence=bool(fences & _FENCE_STORED),
             cruise_mps=speed_cmps / 100 if speed_cmps > 0 else None,
         )
 

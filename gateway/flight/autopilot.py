@@ -19,16 +19,20 @@ class Safeguards:
     """How the autopilot is set up. None: it did not say."""
 
     acts_on_link_loss: bool | None = None
+    link_loss_delay_s: float | None = None
     returns_on_link_loss: bool = False
+    return_height_m: float = 30.0  # its own return climbs to this first, if it is lower
     acts_on_low_battery: bool | None = None
     fence_radius_m: float | None = None
     fence_height_m: float | None = None
+    obeys_stored_fence: bool = False
     cruise_mps: float | None = None
 
 
 class Autopilot(ABC):
     name: str
     link_loss_parameters: tuple[str, ...]
+    link_loss_delay_parameter: str
     low_battery_parameters: tuple[str, ...]
     parameter_names: tuple[str, ...]
     readiness_messages: tuple[int, ...] = ()
@@ -66,6 +70,10 @@ class Autopilot(ABC):
 
     def arm(self) -> Message:
         return self.command(mav.MAV_CMD_COMPONENT_ARM_DISARM, 1)
+
+    def report_checks(self) -> Message:
+        """Makes it say, as text, why it cannot be armed."""
+        return self.command(mav.MAV_CMD_RUN_PREARM_CHECKS)
 
     def stream(self, message_id: int, period_s: float) -> Message:
         return self.command(mav.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, period_s * 1e6)

@@ -32,6 +32,10 @@ class Battery:
             if since_s - self._launch[0] > _SETTLING_S + 1 and lowest - percent <= _LARGEST_STEP_PERCENT:
                 self._steps.append((now_s - since_s, lowest - percent))
 
+    def resume(self, percent: float, ago_s: float, now_s: float) -> None:
+        """It has flown since before we watched, and had this much charge `ago_s` ago."""
+        self._launch = now_s, percent - ago_s * (self._stated_per_s or 0.0)
+
     def percent(self, now_s: float) -> float | None:
         """The lower of what the drone reports and what its stated endurance leaves."""
         if self._stated_per_s is None:

@@ -36,10 +36,13 @@ _EXEMPT_IN_HOLD = 0b10
 class Px4(Autopilot):
     name = "PX4"
     link_loss_parameters = ("NAV_DLL_ACT", "COM_DLL_EXCEPT")
+    link_loss_delay_parameter = "COM_DL_LOSS_T"
     low_battery_parameters = ("COM_LOW_BAT_ACT",)
     parameter_names = (
         *link_loss_parameters,
+        link_loss_delay_parameter,
         *low_battery_parameters,
+        "RTL_RETURN_ALT",
         "GF_ACTION",
         "GF_MAX_HOR_DIST",
         "GF_MAX_VER_DIST",
@@ -66,10 +69,13 @@ class Px4(Autopilot):
         fence_acts = values.get("GF_ACTION") not in (0, 1)
         return Safeguards(
             acts_on_link_loss=None if link_loss is None else link_loss != 0,
+            link_loss_delay_s=values.get("COM_DL_LOSS_T"),
             returns_on_link_loss=link_loss == _LINK_LOSS_RETURNS,
+            return_height_m=values.get("RTL_RETURN_ALT", 60.0),
             acts_on_low_battery=None if low_battery is None else low_battery != 0,
             fence_radius_m=(values.get("GF_MAX_HOR_DIST") or None) if fence_acts else None,
             fence_height_m=(values.get("GF_MAX_VER_DIST") or None) if fence_acts else None,
+            obeys_stored_fence=fence_acts,
         )
 
     def enter_guided(self, airborne: bool) -> Message:

@@ -3,7 +3,8 @@
 import math
 from collections import deque
 
-from protocol.geodesy import Position
+from gateway.flight import fence
+from protocol.geodesy import Position, ground_distance_m
 from protocol.mavlink.codec import Message, mav
 
 WANTED_MESSAGES = frozenset(
@@ -17,10 +18,14 @@ WANTED_MESSAGES = frozenset(
         mav.MAVLINK_MSG_ID_COMMAND_ACK,
         mav.MAVLINK_MSG_ID_STATUSTEXT,
         mav.MAVLINK_MSG_ID_PARAM_VALUE,
+        *fence.MESSAGES,
     }
 )
 _REORDERING_MS = 3000
+_DELAYED_FOR_S = 5.0  # positions that only ever come from the past are a reboot after all
 _REASON_AGE_S = 20.0
+_OTHER_PLACE_M = 5.0
+_JUMPS_OF_TWINS = 4
 
 
 class Telemetry:
@@ -43,6 +48,8 @@ class Telemetry:
         self.reboots = 0
         self._parameter_names = parameter_names
         self._boot_ms = 0
+        self._reported_at: Position | None = None
+        self._jumps: deque[bool] = deque(maxlen=100)
         self._warnings: deque[tuple[float, str]] = deque(maxlen=4)
 
     def age_s(self, message_id: int, now_s: float) -> float:
@@ -57,6 +64,19 @@ class Telemetry:
         # The landed state comes seldom, and a height alone can be a metre out on the ground.
         return self.armed and (self.landed_state > mav.MAV_LANDED_STATE_ON_GROUND or self.height_m > 2)
 
+    @property
+    def booting(self) -> bool:
+        return bool(self.system_status == mav.MAV_STATE_BOOT)
+
+    @property
+    def uptime_s(self) -> float:
+        return self._boot_ms / 1000
+
+    @property
+    def is_two_vehicles(self) -> bool:
+        """On one radio or router, twins show only as a parked drone that leaps between two places."""
+        return sum(self._jumps) >= _JUMPS_OF_TWINS
+
     def reasons(self, now_s: float) -> str:
         """The autopilot's recent warnings in its own words, ready to end a sentence."""
         texts = dict.fromkeys(text for when_s, text in self._warnings if now_s - when_s < _REASON_AGE_S)
@@ -65,7 +85,7 @@ class Telemetry:
     def hear(self, message: Message, now_s: float) -> None:
         match message.get_type():
             case "GLOBAL_POSITION_INT":
-                if not self._hear_position(message):
+                if not self._hear_position(message, now_s):
                     return
             case "HEARTBEAT":
                 self.armed = bool(message.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
@@ -93,15 +113,19 @@ class Telemetry:
                 self.parameters[message.param_id] = message
         self.heard_s[message.get_msgId()] = now_s
 
-    def _hear_position(self, message: Message) -> bool:
+    def _hear_position(self, message: Message, now_s: float) -> bool:
+        position = _position(message.lat, message.lon, message.alt / 1000)
+        if position is not None and not self.armed:
+            before, self._reported_at = self._reported_at or position, position
+            self._jumps.append(ground_distance_m(before, position) > _OTHER_PLACE_M)
         behind_ms = self._boot_ms - message.time_boot_ms
-        if 0 < behind_ms <= _REORDERING_MS:
+        delayed = behind_ms < message.time_boot_ms and self.age_s(message.get_msgId(), now_s) < _DELAYED_FOR_S
+        if behind_ms > 0 and (delayed or behind_ms <= _REORDERING_MS):
             return False
         if behind_ms > 0:
             self.reboots += 1
             self.ekf_flags = self.target = None
         self._boot_ms = message.time_boot_ms
-        position = _position(message.lat, message.lon, message.alt / 1000)
         if position is None:
             return False
         self.position, self.height_m = position, message.relative_alt / 1000

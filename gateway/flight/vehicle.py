@@ -1,8 +1,10 @@
 """The conversation with one autopilot: its streams, its parameters, and orders repeated until they show."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 
+from gateway.flight import fence
 from gateway.flight.autopilot import Activity, Autopilot, Safeguards
 from gateway.flight.telemetry import Telemetry
 from protocol.geodesy import Position, distance_m
@@ -22,13 +24,16 @@ _SILENCE_S = 8.0
 _RETRY_S = 1.4
 _RETRY_ACCEPTED_S = 6.0
 _PARAMETER_TRIES = 10
-_SAME_TARGET_M = 0.4
+_SAME_TARGET_M, _OTHER_TARGET_M = 0.4, 3.0
+_CHECKS_PERIOD_S = 10.0
 
 
 class Vehicle:
     def __init__(self, autopilot: Autopilot, send: Callable[[Message], None], thin_link: bool) -> None:
         self.autopilot = autopilot
         self.telemetry = Telemetry(autopilot.parameter_names)
+        self.fence = fence.StoredFence(autopilot.address, send)
+        self.safeguards: Safeguards = autopilot.safeguards(self.telemetry)
         self._send = send
         self._slowness = 2.0 if thin_link else 1.0
         periods_s = _PERIODS_S | dict.fromkeys(autopilot.readiness_messages, _READINESS_PERIOD_S)
@@ -37,27 +42,44 @@ class Vehicle:
         }
         self._asked_s: dict[int, float] = {}
         self._parameter_tries = 0
-        self._safeguards: tuple[int, Safeguards] | None = None
-        self._upkeep_s = -math.inf
+        self._upkeep_s = self._checks_asked_s = -math.inf
         self._reboots = 0
         self._order: object = None
         self._ordered_s = -math.inf
         self._tries = 0
+        self._targets: deque[Position] = deque(maxlen=16)
+        self._echoes_ours = False
+        self._redirected_s = math.inf
 
     @property
     def activity(self) -> Activity:
         return self.autopilot.activity(self.telemetry)
 
     @property
-    def safeguards(self) -> Safeguards:
-        """As first read."""
-        if self._safeguards is None or self._safeguards[0] != len(self.telemetry.parameters):
-            self._safeguards = len(self.telemetry.parameters), self.autopilot.safeguards(self.telemetry)
-        return self._safeguards[1]
+    def is_set_up_known(self) -> bool:
+        """Whether its parameters and its fence have been read, or asked for often enough."""
+        return self._parameters_settled and (self.fence.is_settled or not self.safeguards.obeys_stored_fence)
 
     @property
-    def parameters_read(self) -> bool:
-        return not self._unread_parameters() or self._parameter_tries > _PARAMETER_TRIES
+    def is_redirected(self) -> bool:
+        """Someone else has given it a target, and a heartbeat has since shown the mode."""
+        return self.telemetry.heard_s.get(_HEARTBEAT, -math.inf) > self._redirected_s
+
+    @property
+    def _parameters_settled(self) -> bool:
+        return self._parameter_tries > _PARAMETER_TRIES or not self._unread_parameters()
+
+    def hear(self, message: Message, now_s: float) -> None:
+        self.telemetry.hear(message, now_s)
+        if message.id in fence.MESSAGES:
+            self.fence.hear(message)
+        elif message.id == mav.MAVLINK_MSG_ID_PARAM_VALUE:
+            self.safeguards = self.autopilot.safeguards(self.telemetry)
+        elif message.id == _ECHO and (echo := self.telemetry.target) is not None:
+            if any(distance_m(echo, target) < _OTHER_TARGET_M for target in reversed(self._targets)):
+                self._echoes_ours, self._redirected_s = True, math.inf
+            elif self._echoes_ours:
+                self._redirected_s = min(self._redirected_s, now_s)
 
     def is_silent(self, now_s: float) -> bool:
         """Without its position or its mode, a drone cannot be flown, whatever else it says."""
@@ -89,10 +111,18 @@ class Vehicle:
             overdue = message_id != _ECHO and self.telemetry.age_s(message_id, now_s) > 2.5 * period_s
             if overdue or message_id not in self._asked_s:
                 self._ask_for(message_id, now_s)
-        if not self.parameters_read:
+        if not self._parameters_settled:
             self._parameter_tries += 1
             for name in self._unread_parameters():
                 self._send(self.autopilot.read_parameter(name))
+        elif self.safeguards.obeys_stored_fence:
+            self.fence.keep_up()
+
+    def ask_why_not_ready(self, now_s: float) -> None:
+        """Unasked, ArduCopter gives its reasons every 30 s, and PX4 only when they change."""
+        if not self.telemetry.armed and now_s - self._checks_asked_s >= _CHECKS_PERIOD_S:
+            self._checks_asked_s = now_s
+            self._send(self.autopilot.report_checks())
 
     def order(self, message: Message, now_s: float) -> None:
         """Call this for as long as telemetry does not show the effect. Only a fresh mode allows an order."""
@@ -105,11 +135,21 @@ class Vehicle:
 
     def fly_to(self, target: Position, speed_mps: float, now_s: float) -> None:
         """Send the target, and again until the autopilot echoes it."""
-        if (target == self._order and self.aims_at(target)) or not self._is_due(target, _RETRY_S, now_s):
+        if self._redirected_s < math.inf or (target == self._order and self.aims_at(target)):
             return
+        if not self._is_due(target, _RETRY_S, now_s):
+            return
+        if self._tries == 1:
+            self._targets.append(target)
         self._send(self.autopilot.fly_to(target, speed_mps))
         if self._tries > 2 and self.telemetry.age_s(_ECHO, now_s) > 3 * self._periods_s[_ECHO]:
             self._ask_for(_ECHO, now_s)
+
+    def adopt_target(self) -> None:
+        """Whatever it hovers at now is ours."""
+        self._targets.clear()
+        self._targets.extend(filter(None, [self.telemetry.target]))
+        self._echoes_ours, self._redirected_s = False, math.inf
 
     def aims_at(self, target: Position) -> bool:
         echo = self.telemetry.target

@@ -6,7 +6,7 @@ from gateway.flight.battery import Battery
 from gateway.flight.vehicle import Vehicle
 from gateway.mission import readiness, resumption
 from gateway.mission.airspace.chart import Chart
-from gateway.mission.airspace.geometry import Point
+from gateway.mission.airspace.geometry import Point, ground_m
 from gateway.mission.airspace.traffic import Traffic
 from gateway.mission.dispatch import Dispatcher
 from gateway.mission.events import (
@@ -20,6 +20,7 @@ from gateway.mission.events import (
     PostsChanged,
     Recalling,
     Remember,
+    Solve,
     Solved,
     Tell,
 )
@@ -59,7 +60,7 @@ class MissionCore:
         self._phase: MissionPhase = "checking"
         self._problems: tuple[str, ...] = ()
         self._on_station_since_s: float | None = None
-        self._memory: Memory | None = None
+        self._memoriser = resumption.Memoriser()
         self._roll_call: resumption.RollCall | None = None
         self._stop_asked = False
         self._phase_since_s = self._tick_s = self._heartbeat_s = self._told_s = now_s
@@ -84,6 +85,9 @@ class MissionCore:
 
     def uav_at(self, link: int, sysid: int) -> str | None:
         return self._roster.uav_at(link, sysid)
+
+    def awaits(self, asked: Solve) -> bool:
+        return self._swarm is not None and self._swarm.staffing.awaits(asked)
 
     def status(self) -> MissionStatus:
         swarm, vehicle = self._swarm, self._roster.vehicle
@@ -137,7 +141,9 @@ class MissionCore:
     def _check(self, now_s: float) -> None:
         waited_s, memory = now_s - self._phase_since_s, self.settings.memory
         awaited = readiness.awaited(self.settings.uavs, self._roster, now_s)
-        if memory is not None and any(vehicle.telemetry.armed for vehicle in self._vehicles()):
+        if waited_s > _PROGRESS_S / 2:
+            readiness.ask_for_reasons(self._vehicles(), now_s)
+        if memory is not None and resumption.is_still_flying(memory, self._roster):
             if waited_s > _ROLL_CALL_S or not awaited:
                 self._pick_up(memory, now_s)
         elif self._stop_asked:
@@ -189,11 +195,12 @@ class MissionCore:
             self._enter("ready", now_s)
 
     def _gateways(self) -> list[Point]:
-        """With no base given, the gateway is taken to stand by the pads."""
-        if not any(uav.via_mesh for uav in self.settings.uavs):
+        """The gateway is taken to stand at the base nearest the pads or, with no base, by the pads."""
+        if not self._sorties or not any(uav.via_mesh for uav in self.settings.uavs):
             return []
-        bases = [self._chart.point(base, 0.0) for base in self.settings.bases]
-        return bases or [sortie.pad for sortie in self._sorties[:1]]
+        pad = self._sorties[0].pad
+        bases = (self._chart.point(base, 0.0) for base in self.settings.bases)
+        return [min(bases, key=lambda base: ground_m(base, pad), default=pad)]
 
     def _launch(self, posts: tuple[Post, ...], now_s: float) -> Swarm:
         self._swarm = Swarm(
@@ -244,10 +251,8 @@ class MissionCore:
             self._enter("returning", now_s)
 
     def _remember(self, swarm: Swarm, now_s: float) -> None:
-        held_for_s = None if self._on_station_since_s is None else now_s - self._on_station_since_s
-        memory = resumption.memory_of(swarm, held_for_s, self._roll_call.missing if self._roll_call else ())
-        if memory != self._memory:
-            self._memory = memory
+        unheard = self._roll_call.missing if self._roll_call else ()
+        if memory := self._memoriser.news(swarm, self._on_station_since_s, unheard, now_s):
             self._emit(Remember(memory))
 
     def _command(self, command: Command, now_s: float) -> None:

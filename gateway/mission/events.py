@@ -28,6 +28,14 @@ class UavSettings(Struct, frozen=True):
     held_back: bool = False  # flies only in place of another
 
 
+class Gauges(Struct, frozen=True):
+    """What changes all the time, and so is noted only now and then."""
+
+    uptime_s: float  # by the autopilot's own clock
+    battery_percent: float | None
+    detour_s: float
+
+
 class Remembered(Struct, frozen=True):
     id: str
     sysid: int | None
@@ -36,6 +44,7 @@ class Remembered(Struct, frozen=True):
     held: bool = False
     recalled: bool = False
     ever_on_station: bool = False
+    gauges: Gauges | None = None
 
 
 class Memory(Struct, frozen=True):
@@ -103,6 +112,7 @@ class Solve(Struct, frozen=True, tag=True):
     candidates: tuple[Candidate, ...]
     posts: tuple[Post, ...]
     avoid: tuple[tuple[Position, Position], ...]  # lines on which drones out of our control may be
+    fences: tuple[tuple[Position, float], ...] = ()  # the autopilots' own: a centre, and a radius in metres
 
 
 class PostsChanged(Struct, frozen=True, tag=True):

@@ -3,7 +3,10 @@
 from collections.abc import Iterator, Sequence
 from itertools import combinations, pairwise
 
+import shapely
+
 from gateway.flight.autopilot import describe
+from gateway.flight.fence import FenceArea
 from gateway.mission.airspace.chart import Chart
 from gateway.mission.airspace.geometry import (
     CLEARANCE_M,
@@ -27,6 +30,7 @@ from gateway.mission.trips import time_home_s, time_out_s
 _FIX_NOISE_M = 0.3
 _FENCE_MARGIN_M = 2.0
 _LOWEST_STATION_M = 10.0
+_RESTART_S = 20.0
 
 
 class Preflight:
@@ -117,6 +121,9 @@ class Preflight:
         farthest_m = max(ground_m(sortie.pad, point) for point in path or [station])
         if (radius_m := safeguards.fence_radius_m) and farthest_m > radius_m - _FENCE_MARGIN_M:
             yield f"it would fly {farthest_m:.0f} m out, and its own fence has a radius of {radius_m:g} m"
+        areas = sortie.vehicle.fence.areas() if safeguards.obeys_stored_fence else ()
+        if path and any(self._breaks(area, path) for area in areas):
+            yield "its path breaks the fence that is stored on it: give that fence as --no-fly too"
         needed_s = time_out_s(sortie, station) + time_home_s(sortie, station)
         left_s = sortie.battery.time_left_s(self._options.reserve_percent, now_s)
         if left_s is not None and left_s < needed_s:
@@ -128,6 +135,14 @@ class Preflight:
                 f"{sortie.battery.percent(now_s):.0f}%, gives {left_s / 60:.1f} min by {endurance} "
                 f"before the {self._options.reserve_percent:g}% reserve"
             )
+
+    def _breaks(self, area: FenceArea, path: Sequence[Point]) -> bool:
+        outline = [self._chart.point(position, 0.0)[:2] for position in area.points]
+        is_circle = len(outline) == 1
+        shape = shapely.Point(outline[0]).buffer(area.radius_m, 64) if is_circle else shapely.Polygon(outline)
+        track = shapely.make_valid(shapely.LineString([point[:2] for point in path]))
+        shape = shapely.make_valid(shape)
+        return not shape.covers(track) if area.keep_in else bool(shape.intersects(track))
 
     def _mesh_faults(self, gateways: Sequence[Point]) -> Iterator[str]:
         relays = [Relay(station, sortie.uav) for sortie, station in self._stations.items()]
@@ -145,6 +160,16 @@ class Preflight:
             if not acts:
                 state = "could not be read" if acts is None else "is off"
                 yield f"the {failsafe} failsafe {state} (see {', '.join(parameters)}; none was changed)"
+        if (
+            safeguards.acts_on_link_loss
+            and (delay_s := safeguards.link_loss_delay_s or _RESTART_S) < _RESTART_S
+        ):
+            yield (
+                f"the link-loss failsafe acts after {delay_s:g} s, before a gateway could be restarted "
+                f"(see {autopilot.link_loss_delay_parameter})"
+            )
+        if safeguards.obeys_stored_fence and not sortie.vehicle.fence.is_read:
+            yield "the fence that is stored on the autopilot could not be read"
         if any(0 < ground_m(sortie.pad, other.pad) < CLEARANCE_M for other in self._sorties):
             yield f"with pads under {CLEARANCE_M:g} m apart, a poor fix may bring drones within 10 m"
         if sortie.battery.percent(0.0) is None:
@@ -153,7 +178,9 @@ class Preflight:
             yield from self._return_warnings(sortie)
 
     def _return_warnings(self, sortie: Sortie) -> Iterator[str]:
-        level = way_home(self._stations[sortie], sortie.pad)[1]
+        level = way_home(self._stations[sortie], sortie.pad, sortie.vehicle.safeguards)[1]
+        if (height_m := round(level.start[2] - sortie.pad[2], 3)) > self._options.ceiling_m:
+            yield f"the autopilot's own return would climb to {height_m:g} m, above the ceiling"
         others = [Tube(at, at, SEPARATION_M) for other, at in self._stations.items() if other is not sortie]
         if any(tube.blocks(level.start, level.end) for tube in near(others, level.start, level.end)):
             yield "the autopilot's own return would pass within 10 m of another station"

@@ -23,16 +23,18 @@ from protocol.geodesy import Position, ground_distance_m, offset
 
 _TIME_LIMIT_S = 4.0  # new waypoints are due within 15 s of a loss
 _KEEP_OFF_M = 20.0
+_INSIDE_FENCE_M = 5.0
 
 
 def replan(request: PlanRequest, uavs: Mapping[str, Uav], asked: Solve) -> tuple[Solved, float | None]:
     """The answer, and the bound on what these UAVs can serve."""
     present = stations_of(asked.posts, request, uavs)
-    keep_out = (*request.no_fly.keep_out, *(_strip(start, end) for start, end in asked.avoid))
+    keep_out = (*request.no_fly.keep_out, *(_round_about(line, _KEEP_OFF_M, 12) for line in asked.avoid))
+    fences = (_round_about([centre], radius_m - _INSIDE_FENCE_M, 64) for centre, radius_m in asked.fences)
     for_fleet = replace(
         request,
         fleet=tuple(uavs[candidate.uav_id] for candidate in asked.candidates),
-        no_fly=replace(request.no_fly, keep_out=keep_out),
+        no_fly=replace(request.no_fly, keep_out=keep_out, keep_in=(*request.no_fly.keep_in, *fences)),
         # After a loss, serving people comes before surviving the next one.
         survive=request.survive if asked.reason == "people" else 0,
         method=PlanRequest.method,
@@ -99,13 +101,9 @@ def _reaches_a_base(stations: Sequence[Station], bases: Sequence[Position]) -> b
     return any(ground_distance_m(s.position, base) <= s.coverage_radius_m for s in stations for base in bases)
 
 
-def _strip(start: Position, end: Position) -> BaseGeometry:
-    angles = np.linspace(0, 2 * math.pi, 12, endpoint=False)
-    rim = [
-        offset(at, _KEEP_OFF_M * math.cos(a), _KEEP_OFF_M * math.sin(a))
-        for at in (start, end)
-        for a in angles
-    ]
+def _round_about(points: Sequence[Position], radius_m: float, sides: int) -> BaseGeometry:
+    angles = np.linspace(0, 2 * math.pi, sides, endpoint=False)
+    rim = [offset(at, radius_m * math.cos(a), radius_m * math.sin(a)) for at in points for a in angles]
     lon_deg = np.unwrap([point.lon_deg for point in rim], period=360)
     lon_deg += 360 * (lon_deg.min() < -180)
     return shapely.multipoints(np.column_stack([lon_deg, [point.lat_deg for point in rim]])).convex_hull

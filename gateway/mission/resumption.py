@@ -1,5 +1,6 @@
 """What is remembered of a mission in flight, and how a restarted gateway carries on from it."""
 
+import math
 from collections.abc import Callable, Sequence
 
 from msgspec.structs import replace
@@ -8,7 +9,7 @@ from gateway.flight.vehicle import Vehicle
 from gateway.mission.airspace.geometry import ground_m
 from gateway.mission.airspace.lane import Lane
 from gateway.mission.airspace.traffic import Traffic
-from gateway.mission.events import Memory, Remembered, UavSettings
+from gateway.mission.events import Gauges, Memory, Remembered, UavSettings
 from gateway.mission.roster import Roster
 from gateway.mission.sortie import Sortie
 from gateway.mission.swarm import Swarm
@@ -18,13 +19,50 @@ _TIME_STEP_S = 10.0  # the memory is written whenever it changes
 _OVER_PAD_M = 60.0
 
 
-def memory_of(swarm: Swarm, on_station_for_s: float | None, unheard: Sequence[Remembered]) -> Memory:
-    uavs = [*map(_remembered, swarm.sorties), *unheard]
-    for_s = None if on_station_for_s is None else on_station_for_s // _TIME_STEP_S * _TIME_STEP_S
-    return Memory(tuple(uavs), tuple(swarm.staffing.posts.values()), for_s, swarm.returning)
+class Memoriser:
+    def __init__(self) -> None:
+        self._last: Memory | None = None
+        self._gauges: dict[Sortie, Gauges] = {}
+        self._gauged_s = -math.inf
+
+    def news(
+        self, swarm: Swarm, on_station_since_s: float | None, unheard: Sequence[Remembered], now_s: float
+    ) -> Memory | None:
+        """The memory, if it has changed."""
+        if now_s - self._gauged_s >= _TIME_STEP_S or len(self._gauges) < len(swarm.sorties):
+            self._gauged_s = now_s
+            self._gauges = {
+                sortie: Gauges(
+                    sortie.vehicle.telemetry.uptime_s, sortie.battery.percent(now_s), sortie.detour_s
+                )
+                for sortie in swarm.sorties
+            }
+        uavs = (*(_remembered(sortie, self._gauges[sortie]) for sortie in swarm.sorties), *unheard)
+        for_s = None if on_station_since_s is None else max(self._gauged_s - on_station_since_s, 0.0)
+        before, self._last = (
+            self._last,
+            Memory(uavs, tuple(swarm.staffing.posts.values()), for_s, swarm.returning),
+        )
+        return None if self._last == before else self._last
 
 
-def _remembered(sortie: Sortie) -> Remembered:
+def is_still_flying(memory: Memory, roster: Roster) -> bool:
+    """A drone that has been switched off and on since is on someone else's flight."""
+    vehicles = ((known, roster.vehicle(known.id)) for known in memory.uavs)
+    return any(
+        vehicle
+        and vehicle.telemetry.armed
+        and vehicle.telemetry.position
+        and _flown_on_s(known, vehicle) >= 0
+        for known, vehicle in vehicles
+    )
+
+
+def _flown_on_s(known: Remembered, vehicle: Vehicle) -> float:
+    return vehicle.telemetry.uptime_s - known.gauges.uptime_s if known.gauges else 0.0
+
+
+def _remembered(sortie: Sortie, gauges: Gauges) -> Remembered:
     return Remembered(
         sortie.id,
         sortie.vehicle.autopilot.address[0],
@@ -33,6 +71,7 @@ def _remembered(sortie: Sortie) -> Remembered:
         held=sortie.held,
         recalled=sortie.recalled,
         ever_on_station=sortie.ever_on_station,
+        gauges=gauges,
     )
 
 
@@ -50,10 +89,17 @@ def _restore(sortie: Sortie, known: Remembered, now_s: float) -> None:
     """Nothing is sent to it until it has finished the leg that it was on."""
     sortie.held, sortie.recalled, sortie.ever_on_station = known.held, known.recalled, known.ever_on_station
     sortie.locate()
+    flown_on_s = _flown_on_s(known, sortie.vehicle)
+    if known.gauges is not None:
+        sortie.detour_s = known.gauges.detour_s
+        if sortie.vehicle.telemetry.airborne and known.gauges.battery_percent is not None:
+            sortie.battery.resume(known.gauges.battery_percent, max(flown_on_s, 0.0), now_s)
     if not sortie.vehicle.telemetry.airborne:
         if known.stage not in ("parked", "arming", "lifting"):
             sortie.stage = known.stage if known.stage in ("down", "grounded") else "landed"
-    elif known.stage == "released":
+    elif flown_on_s < 0:
+        sortie.release("it has been switched off and on, and someone else has launched it", now_s)
+    elif known.stage in ("released", "landed", "down", "grounded"):
         sortie.release("it was let go of before the restart", now_s)
     elif sortie.vehicle.activity == "landing" and ground_m(sortie.lane.seen_at, sortie.pad) < _OVER_PAD_M:
         sortie.continue_landing(now_s)

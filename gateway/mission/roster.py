@@ -25,6 +25,7 @@ class _Contact:
     heartbeat: Message
     first_heard_s: float
     heard_s: float
+    bound_s: float = 0.0
     other_peers: list[str] = field(default_factory=list)
     twin: str | None = None
     uav_id: str | None = None
@@ -57,7 +58,7 @@ class Roster:
             if contact is None or message.get_srcComponent() != contact.heartbeat.get_srcComponent():
                 continue
             if self._is_from(contact, heard.peer, now_s) and contact.vehicle is not None:
-                contact.vehicle.telemetry.hear(message, now_s)
+                contact.vehicle.hear(message, now_s)
 
     def bind(self, now_s: float) -> None:
         """A UAV with no stated system id takes the lowest that is left on its link, once all are heard."""
@@ -71,6 +72,7 @@ class Roster:
                 settled = all(now_s - other.first_heard_s >= _LISTEN_S for other in free)
                 contact = free[0] if settled and len(free) == len(wanting) else None
             if contact is not None and contact.uav_id is None:
+                contact.bound_s = now_s
                 self._attach(uav, contact)
 
     def send_heartbeats(self) -> None:
@@ -84,7 +86,7 @@ class Roster:
 
     def has_listened(self, now_s: float) -> bool:
         """Long enough to have heard a twin of each."""
-        return all(now_s - contact.first_heard_s >= _LISTEN_S for contact in self._bound.values())
+        return all(now_s - contact.bound_s >= _LISTEN_S for contact in self._bound.values())
 
     def faults(self) -> list[str]:
         """Mistakes of identity, which no waiting will cure."""
@@ -95,8 +97,14 @@ class Roster:
             sysid = contact.sysid if contact else uav.sysid
             if sysid is not None and first_with.setdefault(sysid, uav.id) != uav.id:
                 faults.append(f"duplicate system id: {first_with[sysid]} and {uav.id} are both {sysid}")
-            if contact is not None and contact.vehicle is None:
+            if contact is None:
+                continue
+            if contact.vehicle is None:
                 faults.append(f"{uav.id} is neither an ArduCopter nor a PX4 multicopter")
+            elif contact.vehicle.telemetry.is_two_vehicles:
+                faults.append(
+                    f"duplicate system id: {sysid} reports from two places on {uav.id}'s connection"
+                )
         faults += [
             f"duplicate system id: {contact.sysid} is heard from both {contact.peer} and {contact.twin}"
             for contact in self._contacts.values()

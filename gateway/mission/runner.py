@@ -82,11 +82,13 @@ class MissionRunner:
         self._driver: CoreDriver[MissionAction] | None = None
         self._early_commands: list[Command] = []
         self._solver, self._solves, self._bound = SolverProcess(), 0, plan.bound
-        self._people_unreviewed = self._state_failed = False
+        self._people_unreviewed = memory is not None  # they may have moved while no gateway ran
+        self._state_failed = False
         self._posts = self._settings.posts
         self._tasks: set[asyncio.Task[None]] = set()
         self._disk = ThreadPoolExecutor(1)
         self._ended = asyncio.Event()
+        self._link_problems: list[str] = []
 
     async def run(self) -> MissionStatus:
         """Ends when every drone has landed or is accounted for. Cancelled, it leaves them as they are."""
@@ -95,9 +97,9 @@ class MissionRunner:
         async with AsyncExitStack() as stack:
             stack.callback(self._disk.shutdown)
             stack.push_async_callback(self._stop_solving)
-            for number, link in enumerate(self._links):
+            for link in self._links:
                 stack.push_async_callback(link.close)
-                await link.start(partial(self._hear, number))
+            await self._start_links()
             now_s = self._clock.now_s()
             self._core = MissionCore(self._settings, now_s)
             self._driver = CoreDriver(
@@ -109,6 +111,7 @@ class MissionRunner:
             if not self._settings.options.dry_run:
                 self._spawn(self._warm_up())
             await self._ended.wait()
+            self._link_problems = [text for link in self._links if (text := getattr(link, "problem", None))]
         return self._conclude()
 
     def status(self) -> MissionStatus:
@@ -122,12 +125,17 @@ class MissionRunner:
         else:
             self._driver.feed(Command(verb, uav_id))
 
+    async def _start_links(self) -> None:
+        """All at once: a drone that is out of reach must not hold up the heartbeats to the others."""
+        starts = (link.start(partial(self._hear, number)) for number, link in enumerate(self._links))
+        for failure in filter(None, await asyncio.gather(*starts, return_exceptions=True)):
+            raise failure
+
     def _conclude(self) -> MissionStatus:
         status = self.status()
         if status.problems:
-            raise HovermeshError(
-                "\n  ".join(["the mission was refused, and nothing was armed:", *status.problems])
-            )
+            lines = ["the mission was refused, and nothing was armed:", *status.problems]
+            raise HovermeshError("\n  ".join([*lines, *self._link_problems]))
         flew = any(uav.phase not in ("on pad", "unheard") for uav in status.uavs)
         if self._state_path and flew and not any(uav.airborne for uav in status.uavs):
             with suppress(OSError):
@@ -189,7 +197,7 @@ class MissionRunner:
         await self._read_people()
         answer = Solved(asked.number)
         if asked.reason == "fleet" or self._people_unreviewed:
-            self._people_unreviewed = False
+            unreviewed, self._people_unreviewed = self._people_unreviewed, False
             self._solves += 1
             self._on_solving(True)
             try:
@@ -197,6 +205,7 @@ class MissionRunner:
             finally:
                 self._solves -= 1
                 self._on_solving(self._solves > 0)
+            self._people_unreviewed |= unreviewed and not self._core.awaits(asked)
             self._bound = self._bound if bound is None else bound
         assert self._driver is not None
         self._driver.feed(answer)

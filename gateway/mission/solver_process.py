@@ -16,6 +16,7 @@ from gateway.mission.events import Solve, Solved
 from gateway.model import PlanRequest, Uav
 
 _LENGTH = struct.Struct("<Q")
+_TRIES = 2
 
 
 class SolverProcess:
@@ -27,11 +28,12 @@ class SolverProcess:
         self, request: PlanRequest, uavs: Mapping[str, Uav], asked: Solve
     ) -> tuple[Solved, float | None]:
         async with self._turn:
-            try:
-                return await self._ask(pickle.dumps((request, dict(uavs), asked)))
-            except (OSError, asyncio.IncompleteReadError):
-                await self.close()
-                return Solved(asked.number, remark="the solver's process failed"), None
+            for _ in range(_TRIES):
+                try:
+                    return await self._ask(pickle.dumps((request, dict(uavs), asked)))
+                except (OSError, asyncio.IncompleteReadError):
+                    await self.close()
+            return Solved(asked.number, remark="the solver's process failed"), None
 
     async def close(self) -> None:
         process, self._process = self._process, None

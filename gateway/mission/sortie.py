@@ -20,6 +20,7 @@ TAKE_OFF_M = 10.0
 _OFF_COURSE_M = 12.0
 _LAUNCH_S = 60.0
 _SETTLE_S = 90.0
+_DISARMED_BY_HAND_S = 6.0  # left alone on the ground, both makes disarm after 10 s
 _FALLING_MPS, _TOUCHDOWN_S = 4.0, 2.0
 _OWN_STAGES = ("parked", "arming", "lifting", "flying", "landing", "settling")
 
@@ -44,7 +45,7 @@ class Sortie:
         self._lift_m = TAKE_OFF_M
         self._was_guided = self._was_landing = self._seizing = False
         self._progress = Progress(self.lane)
-        self._disarmed_s = math.inf
+        self._armed_s = self._disarmed_s = math.inf
         self._reboots = vehicle.telemetry.reboots
 
     @property
@@ -81,7 +82,8 @@ class Sortie:
         self.battery.observe(telemetry.battery_percent, telemetry.airborne, now_s)
         if self.stage in ("flying", "landing", "settling", "released"):
             self._watch_motors(now_s)
-        self._reboots = telemetry.reboots
+        if self._reboots != telemetry.reboots:
+            self._reboots, self._was_guided = telemetry.reboots, False
         if self.vehicle.is_silent(now_s):
             self._miss(now_s)
             return
@@ -89,8 +91,11 @@ class Sortie:
             self.silent_since_s = self.lane.stray_tubes = None
             self._progress.restart(now_s)
             self._say("info", self.id, "is heard again")
-        if self.stage in _OWN_STAGES and self.stage != "settling" and (cause := self._who_else_flies(now_s)):
-            self.release(cause, now_s)
+        if self.stage not in ("settling", "released", "down") and (cause := self._who_else_flies(now_s)):
+            if telemetry.armed:
+                self.release(cause, now_s)
+            else:
+                self._ground(cause, now_s)
         self._keep_claim(now_s)
 
     def fly(self, now_s: float) -> None:
@@ -142,7 +147,7 @@ class Sortie:
             activity = "landing" if self.stage == "down" else self.vehicle.activity
             grounded = self.height_m < 2 and not telemetry.airborne
             lane.stray_tubes = reach_of_stray(
-                lane.seen_at, telemetry.velocity_mps, activity, self.pad, grounded
+                lane.seen_at, telemetry.velocity_mps, activity, self.pad, self.vehicle.safeguards, grounded
             )
         elif lane.parked and lane.idle and math.dist(lane.seen_at, lane.target) > 0.3:
             lane.settle_at(lane.seen_at, parked=True)
@@ -157,24 +162,27 @@ class Sortie:
             self.lane.follow([], False)
             self._say("fault", self.id, f"has gone silent, last heard {max(self.height_m, 0):.0f} m up")
         if self.stage not in ("parked", "released"):
-            may_return = self.vehicle.safeguards.returns_on_link_loss
             self.lane.stray_tubes = reach_of_silent(
-                self.lane, self.pad, may_return, now_s - self.silent_since_s
+                self.lane, self.pad, self.vehicle.safeguards, now_s - self.silent_since_s
             )
 
     def _who_else_flies(self, now_s: float) -> str | None:
         telemetry, activity = self.vehicle.telemetry, self.vehicle.activity
         if self._disarmed_s <= now_s and self.stage == "flying":
             return None
-        if self.stage == "parked":
+        if self.stage in ("parked", "landed", "grounded"):
             return "it was flown off its pad by someone else" if telemetry.airborne else None
         ours = {"lifting": ("guided", "taking off"), "landing": ("guided", "landing")}.get(
             self.stage, ("guided",)
         )
         landing_stopped = self.stage == "landing" and self._was_landing and activity != "landing"
-        if (activity not in ours or landing_stopped) and self._was_guided and telemetry.armed:
+        # A pilot's switch also stops a launch. PX4 may stay in Takeoff when it disarms by itself.
+        counts = telemetry.armed or (self.stage in ("arming", "lifting") and activity != "taking off")
+        if (activity not in ours or landing_stopped) and self._was_guided and counts:
             mode = self.vehicle.autopilot.mode_name(telemetry)
             return f"a pilot or a failsafe has put it in {mode}{telemetry.reasons(now_s)}"
+        if self.stage == "flying" and self.vehicle.is_redirected:
+            return "another ground station has given it a target"
         if self.lane.off_claim_m > _OFF_COURSE_M and not (self.stage == "landing" and self.height_m < 0):
             return f"it is {self.lane.off_claim_m:.0f} m off the path that it was given"
         return None
@@ -214,13 +222,13 @@ class Sortie:
             self.lane.settle_at(self.pad, parked=True)
         elif now_s - self.stage_since_s > _LAUNCH_S:
             self._ground(f"it would not arm{vehicle.refusal(now_s)}", now_s)
-        elif vehicle.activity != "guided":
+        elif vehicle.activity != "guided" or vehicle.telemetry.booting:
             vehicle.order(vehicle.autopilot.enter_guided(airborne=False), now_s)
         elif not vehicle.telemetry.armed:
             self._was_guided = True
             vehicle.order(vehicle.autopilot.arm(), now_s)
         else:
-            self._was_guided, self.stage = True, "lifting"
+            self._was_guided, self.stage, self._armed_s = True, "lifting", now_s
             self._lift(now_s)
 
     def _lift(self, now_s: float) -> None:
@@ -232,6 +240,8 @@ class Sortie:
             self._say("info", self.id, "has taken off")
         elif now_s - self.stage_since_s > 2 * _LAUNCH_S or (self.height_m > 2 and not telemetry.armed):
             self._ground(f"its take-off failed{vehicle.refusal(now_s)}", now_s)
+        elif not telemetry.armed and now_s - self._armed_s < _DISARMED_BY_HAND_S:
+            self._ground(f"a pilot or a failsafe has disarmed it{telemetry.reasons(now_s)}", now_s)
         elif not telemetry.armed:
             self.stage = "arming"
         elif self.height_m < 1.5 and vehicle.activity == "guided":
@@ -295,6 +305,7 @@ class Sortie:
         if self._progress.hovers(now_s) and guided:
             self.lane.settle_at(self.lane.seen_at, parked=False)
             self._was_guided = True
+            vehicle.adopt_target()
             self._enter("flying", now_s)
         elif now_s - self.stage_since_s > _SETTLE_S:
             self.release(f"it does not come to a hover{vehicle.refusal(now_s)}", now_s)

@@ -74,6 +74,9 @@ class Staffing:
             working = [sortie for sortie in self._fit if sortie.id in self.posts or not sortie.uav.held_back]
             self._ask(working, fleet_changed=False, now_s=now_s)
 
+    def awaits(self, asked: Solve) -> bool:
+        return asked == self._asked and self._fleet_changed_s == math.inf
+
     def take_answer(self, answer: Solved) -> None:
         asked = self._asked
         if asked is None or answer.number != asked.number:
@@ -109,6 +112,11 @@ class Staffing:
             tuple(Candidate(sortie.id, position(sortie.lane.destination)) for sortie in sorties),
             tuple(self.posts.values()),
             tuple((position(tube.start), position(tube.end)) for tube in strays if not tube.parked),
+            tuple(
+                (sortie.pad_position, radius_m)
+                for sortie in sorties
+                if (radius_m := sortie.vehicle.safeguards.fence_radius_m)
+            ),
         )
         self._emit(self._asked)
 

@@ -9,10 +9,11 @@ from gateway.mission.options import MissionOptions
 from gateway.mission.sortie import Say, Sortie
 from gateway.mission.staffing import Staffing
 from gateway.mission.status import Post, UavPhase
-from gateway.mission.trips import time_home_s
+from gateway.mission.trips import time_home_s, time_out_s
 
 _SILENT_GRACE_S = 30.0
 _OWN_LANDING_S = 600.0
+_STAND_BY_S = 300.0
 _PHASES: dict[str, UavPhase] = {
     "parked": "on pad",
     "arming": "taking off",
@@ -65,7 +66,10 @@ class Swarm:
         """Whether there is nothing left to fly, or to wait for."""
         if not self.returning and (self.staffing.posts or self.staffing.undecided):
             return False
-        return not any(_is_awaited(sortie, now_s) for sortie in self.sorties)
+        # When no drone at all is heard, the fault is likely the gateway's own radio.
+        deaf = all(sortie.vehicle.is_silent(now_s) for sortie in self.sorties)
+        patience_s = _STAND_BY_S if deaf or not self.returning else _SILENT_GRACE_S
+        return not any(_is_awaited(sortie, patience_s, self.returning, now_s) for sortie in self.sorties)
 
     def phase_of(self, sortie: Sortie) -> UavPhase:
         if sortie.silent and sortie.stage != "landed":
@@ -89,15 +93,29 @@ class Swarm:
         return Goal(sortie.pad, self._altitude_m, lands=True, urgent=urgent)
 
     def _watch_battery(self, sortie: Sortie, now_s: float) -> None:
-        if sortie.stage != "flying" or sortie.silent or sortie.low_on_battery:
+        if sortie.stage not in ("parked", "flying") or sortie.silent or sortie.low_on_battery:
             return
         left_s = sortie.battery.time_left_s(self._options.reserve_percent, now_s)
-        if left_s is not None and left_s <= time_home_s(sortie, sortie.lane.seen_at):
+        if left_s is None:
+            return
+        if sortie.stage == "parked":
+            self._keep_down_if_short(sortie, left_s)
+        elif left_s <= time_home_s(sortie, sortie.lane.seen_at):
             sortie.low_on_battery = True
             if sortie.held or not (sortie.recalled or self.returning):
                 sortie.cause = f"its battery is down to {sortie.battery.percent(now_s):.0f}%"
                 self._say("warning", sortie.id, f"returns: {sortie.cause}")
             sortie.recalled = True
+
+    def _keep_down_if_short(self, sortie: Sortie, left_s: float) -> None:
+        """A re-plan may call on a drone whose trip no check has seen."""
+        if self.returning or (post := self.staffing.post_of(sortie)) is None:
+            return
+        station = self.staffing.point_of(sortie, post)
+        if left_s < time_out_s(sortie, station) + time_home_s(sortie, station):
+            sortie.low_on_battery = sortie.recalled = True
+            sortie.cause = "its battery would not last the trip out and back"
+            self._say("warning", sortie.id, f"stays on its pad: {sortie.cause}")
 
     def _note_arrivals(self, now_s: float) -> None:
         before, self._on_station = self._on_station, {}
@@ -130,12 +148,13 @@ class Swarm:
         self._too_close = too_close
 
 
-def _is_awaited(sortie: Sortie, now_s: float) -> bool:
+def _is_awaited(sortie: Sortie, patience_s: float, returning: bool, now_s: float) -> bool:
     if sortie.silent_since_s is not None:
-        return sortie.stage != "parked" and now_s - sortie.silent_since_s < _SILENT_GRACE_S
+        return sortie.stage != "parked" and now_s - sortie.silent_since_s < patience_s
     if sortie.stage == "released":
-        coming_down = sortie.vehicle.activity in ("returning", "landing")
-        return coming_down and now_s - sortie.stage_since_s < _OWN_LANDING_S
+        # Until the recall, the operator may yet take it back.
+        wanted = not returning or sortie.vehicle.activity in ("returning", "landing")
+        return wanted and now_s - sortie.stage_since_s < _OWN_LANDING_S
     if sortie.stage == "parked":
         return bool(sortie.lane.waypoints)
     return sortie.in_hand

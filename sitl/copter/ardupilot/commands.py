@@ -8,7 +8,7 @@ from sitl.copter.airframe import Point
 from sitl.copter.ardupilot import facts
 from sitl.copter.ardupilot.facts import Mode
 from sitl.copter.ardupilot.modes import ArduCopterModes
-from sitl.copter.autopilot import ACCEPTED, DENIED, FAILED, UNSUPPORTED
+from sitl.copter.autopilot import ACCEPTED, DENIED, FAILED, REJECTED, UNSUPPORTED
 from sitl.copter.command import FORCE, Command, whole
 from sitl.copter.flight import Leg
 
@@ -39,6 +39,7 @@ class ArduCopter(ArduCopterModes):
             mav.MAV_CMD_DO_PAUSE_CONTINUE: self._pause_or_continue,
             mav.MAV_CMD_NAV_RETURN_TO_LAUNCH: lambda _: self._set_mode(1, Mode.RTL),
             mav.MAV_CMD_NAV_LAND: lambda _: self._set_mode(1, Mode.LAND),
+            mav.MAV_CMD_RUN_PREARM_CHECKS: self._report_checks,
             mav.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN: self._reboot,
             mav.MAV_CMD_BATTERY_RESET: self._reset_battery,
         }
@@ -95,6 +96,13 @@ class ArduCopter(ArduCopterModes):
             return FAILED
         self._start_motors()
         self._say("Arming motors")
+        return ACCEPTED
+
+    def _report_checks(self, command: Command) -> int:
+        if self.armed:
+            return REJECTED
+        if fault := self._prearm_fault():
+            self._say(f"PreArm: {fault}", mav.MAV_SEVERITY_CRITICAL)
         return ACCEPTED
 
     def _take_off(self, command: Command) -> int:

@@ -28,6 +28,7 @@ class Px4(Px4Modes):
             mav.MAV_CMD_DO_CHANGE_SPEED: self._change_speed,
             mav.MAV_CMD_NAV_RETURN_TO_LAUNCH: lambda _: self._switch(Mode.RTL, "Returning to launch"),
             mav.MAV_CMD_NAV_LAND: lambda _: self._switch(Mode.LAND, "Landing at current position"),
+            mav.MAV_CMD_RUN_PREARM_CHECKS: lambda _: ACCEPTED,
             mav.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN: self._reboot,
         }
 

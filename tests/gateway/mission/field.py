@@ -25,7 +25,7 @@ from gateway.mission.status import ENDINGS, Post
 from protocol.core import Tick
 from protocol.geodesy import Position, east_north_m, offset
 from protocol.mavlink import split_frames
-from protocol.mavlink.codec import decode
+from protocol.mavlink.codec import Encoder, decode
 from sitl.copter import FAILSAFES, Copter
 
 BASE = Position(46.5, 11.25, 489.0)
@@ -149,6 +149,9 @@ class Field:
     def command(self, verb, uav_id=None):
         self.feed(Command(verb, uav_id))
 
+    def from_another_station(self, uav_id, message):
+        self.copters[uav_id].receive(Encoder(254, 190).encode(message), self.now_s)
+
     def take_over(self, uav_id):
         self.piloted.add(uav_id)
         self.copters[uav_id].take_over()
@@ -178,13 +181,19 @@ class Field:
 
     def orders(self, uav_id, since_s=0.0):
         """What was sent that could move it."""
-        harmless = ("HEARTBEAT", "PARAM_REQUEST_READ")
+        harmless = (
+            "HEARTBEAT",
+            "PARAM_REQUEST_READ",
+            "MISSION_REQUEST_LIST",
+            "MISSION_REQUEST_INT",
+            "MISSION_ACK",
+        )
         return [
             (when_s, message)
             for when_s, data in self.sent[uav_id]
             if when_s >= since_s
             for message in decode(data)
-            if message.get_type() not in harmless and getattr(message, "command", None) != 511
+            if message.get_type() not in harmless and getattr(message, "command", None) not in (401, 511)
         ]
 
     def assert_safe(self):

@@ -43,6 +43,25 @@ def test_one_system_id_from_two_addresses_is_an_error_and_nothing_moves(one_port
     assert not field.orders("uav-1") + field.orders("uav-2")
 
 
+@pytest.mark.parametrize("booted_s", [0, -1, -100])
+def test_one_system_id_from_two_drones_on_one_radio_is_an_error_too(booted_s):
+    field = Field([(100, 0)], makes=PX4)
+    twin = Copter("px4", 1, place(30, 0), booted_s)
+    field.tamper = lambda _, data: data + twin.advance(field.now_s).get(0, b"")
+    assert "duplicate system id" in field.run().problems[0]
+    assert not field.orders("uav-1")
+
+
+def test_a_position_that_arrives_very_late_is_not_a_reboot():
+    field, heard = Field([(100, 0)], makes=PX4), []
+    field.run_to_stations()
+    field.tamper = lambda _, data: heard.append(data) or data
+    field.wait(10)
+    field.feed(MavlinkHeard(0, "uav-1", b"".join(heard[:8])))
+    field.wait(3)
+    assert field.phases() == {"uav-1": "on station"}
+
+
 def test_heartbeats_of_a_gimbal_and_another_station_are_not_the_vehicle():
     field = Field([(100, 0)], makes=ARDUPILOT)
     others = b"".join(
@@ -69,7 +88,7 @@ def test_a_rate_that_another_station_lowers_is_restored(makes):
     field = Field([(100, 0)], makes=makes)
     field.run_to_stations()
     slow = mav.MAVLink_command_long_message(1, 1, mav.MAV_CMD_SET_MESSAGE_INTERVAL, 0, 33, 2e7, 0, 0, 0, 0, 0)
-    field.copters["uav-1"].receive(Encoder(254, 190).encode(slow), field.now_s)
+    field.from_another_station("uav-1", slow)
     heard = []
     field.tamper = lambda _, data: heard.extend(map(message_id, split_frames(data))) or data
     field.wait(20)

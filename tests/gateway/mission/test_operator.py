@@ -4,8 +4,11 @@ import math
 
 import pytest
 
-from protocol.mavlink.codec import Encoder, mav
-from tests.gateway.mission.field import Field
+from gateway.flight.ardupilot import ArduCopter
+from gateway.flight.px4 import Px4
+from protocol.mavlink.codec import decode, mav
+from sitl.copter import Copter
+from tests.gateway.mission.field import Field, place
 
 LINE = [(600, 0), (500, 0), (400, 0)]
 
@@ -86,11 +89,67 @@ def test_drones_give_way_to_one_that_its_pilot_sends_straight_home(makes):
     field = Field([(700, 0), (400, 0), (200, 0)], pads=[(0, 0), (0, 20), (0, -20)], makes=makes)
     field.run_to_stations()
     home = mav.MAVLink_command_long_message(1, 1, mav.MAV_CMD_NAV_RETURN_TO_LAUNCH, *[0] * 8)
-    field.copters["uav-1"].receive(Encoder(254, 190).encode(home), field.now_s)
+    field.from_another_station("uav-1", home)
     field.run(lambda: field.phases()["uav-1"] == "landed")
     assert field.said("gives way", "uav-2")
     assert max(field.off_station_m("uav-2"), field.off_station_m("uav-3")) < 2
     field.assert_safe()
+
+
+@pytest.mark.parametrize(("make", "autopilot"), [("ardupilot", ArduCopter), ("px4", Px4)])
+def test_a_target_from_another_station_is_a_takeover_and_the_gateway_stands_by(make, autopilot):
+    field = Field([(380, 0)], makes=(make,))
+    field.run(lambda: field.at("uav-1")[0] > 80)
+    field.from_another_station("uav-1", autopilot(1, 1).fly_to(place(200, 0, 60), 10))
+    taken_s = field.now_s
+    field.wait(60)
+    assert field.said("another ground station", "uav-1")
+    assert not field.orders("uav-1", taken_s)
+    field.command("resume", "uav-1")
+    field.run_to_stations()
+
+
+@pytest.mark.parametrize("make", ["ardupilot", "px4"])
+@pytest.mark.parametrize("veto", ["switch", "disarm"])
+def test_a_pilot_can_stop_a_launch(make, veto):
+    field = Field([(100, 0)], makes=(make,))
+    if veto == "switch":
+        arm = Px4(1, 1).arm()
+        field.tamper = lambda _, data: (
+            b"" if arm.command in [m.command for m in decode(data, [arm.id])] else data
+        )
+        field.run(lambda: any(order.command == arm.command for _, order in field.orders("uav-1")))
+        field.take_over("uav-1")
+    else:
+        while not field.copters["uav-1"].armed:
+            field.wait(0.25)
+        field.wait(1.5)
+        field.from_another_station("uav-1", Px4(1, 1).command(mav.MAV_CMD_COMPONENT_ARM_DISARM, 0, 21196))
+    field.wait(2)
+    vetoed_s = field.now_s
+    field.wait(30)
+    assert field.said("a pilot or a failsafe has", "uav-1")
+    assert not field.orders("uav-1", vetoed_s)
+
+
+def test_a_restart_does_not_refill_a_battery_that_only_the_clock_tells_of():
+    field = Field([(100, 0)], makes=("px4",), uav=lambda _: {"endurance_min": 8})
+    field.copters["uav-1"] = Copter("px4", 1, field.pads["uav-1"], endurance_min=1000)
+    field.wait(200)
+    field.restart_gateway(60)
+    field.run()
+    assert field.now_s < 8 * 60
+    field.assert_home()
+
+
+def test_a_drone_on_a_new_battery_and_another_flight_is_not_picked_up():
+    field = Field([(100, 0)], makes=("px4",))
+    field.wait(200)
+    memory, field = field.memory, Field([(100, 0)], makes=("px4",))
+    field.wait(40)
+    field.memory = memory
+    field.restart_gateway(1)
+    assert "already armed" in field.run().problems[0]
 
 
 def test_a_restart_on_station_moves_nothing_and_keeps_the_time():

@@ -38,6 +38,12 @@ def test_after_the_loss_of_a_relay_service_is_near_the_best_that_the_rest_can_gi
     assert min(ground_distance_m(post.position, lost.position) for post in answer.posts) > 19
 
 
+def test_new_stations_stay_inside_the_autopilots_own_fences():
+    candidates = tuple(Candidate(uav_id, BASE) for uav_id in UAVS)
+    answer, _ = replan(town(), UAVS, Solve(1, "fleet", candidates, (), (), ((BASE, 500.0),)))
+    assert 400 < max(ground_distance_m(post.position, BASE) for post in answer.posts) < 497
+
+
 def test_stations_go_to_the_nearest_uavs_that_can_do_their_work():
     request, here, there = town(), place(0, 0), place(300, 0)
     whereabouts = {"uav-0": here, "uav-1": there}

@@ -3,6 +3,7 @@
 import random
 
 import pytest
+from msgspec.structs import replace
 
 from gateway.mission.events import Solved
 from sitl.copter import Copter
@@ -67,11 +68,39 @@ def test_a_stall_of_the_gateway_is_not_the_drones_silence():
     assert not field.said("silent")
 
 
-def test_the_mission_ends_when_every_drone_is_lost():
-    field = Field(CHAIN)
-    field.wait(80)
+def test_the_gateway_outlasts_a_dead_radio_but_not_for_ever():
+    field = Field(CHAIN[:2])
+    field.run_to_stations()
     field.silenced.update(field.copters)
-    assert {uav.phase for uav in field.run(within_s=60).uavs} == {"silent"}
+    field.wait(100)
+    field.silenced.clear()
+    field.wait(10)
+    assert set(field.phases().values()) == {"on station"}
+    field.silenced.update(field.copters)
+    assert {uav.phase for uav in field.run(within_s=320).uavs} == {"silent"}
+
+
+def test_a_re_plan_does_not_launch_a_spare_that_could_not_come_back():
+    field = Field(
+        [(100, 0), None],
+        makes=("px4",),
+        solver=lambda asked: Solved(asked.number, posts_at([(100, 0), (1500, 0)]), 2, 1),
+    )
+    field.copters["uav-2"].set_battery(0.25)
+    field.wait(140)
+    assert field.said("would not last the trip", "uav-2")
+    assert not field.orders("uav-2")
+
+
+def test_others_keep_clear_of_a_return_at_the_height_that_the_autopilot_is_set_to():
+    pads, parameters = [(0, 0), (0, 20)], {"RTL_RETURN_ALT": 60}
+    field = Field([(400, 0), (200, 0)], pads=pads, makes=("px4",), failsafes=True, parameters=parameters)
+    field.settings = replace(field.settings, posts=(*posts_at([(400, 0)], 35), *posts_at([None, (200, 0)])))
+    field.restart_gateway(0)
+    field.run_to_stations()
+    field.silenced.add("uav-1")
+    field.run(lambda: not field.copters["uav-1"].armed)
+    assert field.closest_m >= 10
 
 
 def test_a_drone_lands_beside_a_pad_that_a_lost_one_blocks():
