@@ -13,7 +13,7 @@ Axis = Literal["lat", "lon"]
 _MAX_CHARACTERS = 120
 # Applied before Unicode normalisation, which would turn º into a letter and ´ into a space.
 _LOOKALIKES = str.maketrans(
-    dict.fromkeys("º˚∘⁰度", "°")
+    dict.fromkeys("ºª˚∘⁰度", "°")
     | dict.fromkeys("′’‘´`ʹʼ分", "'")
     | dict.fromkeys("″”“ʺ秒", '"')
     | dict.fromkeys("−–—‐‑‒", "-")

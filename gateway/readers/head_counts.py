@@ -1,13 +1,14 @@
 """How many people are at each place, and the rate that they need."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from gateway.readers import names
 from gateway.readers.limits import MAX_COUNT
 from gateway.readers.names import Column, normal_name
-from gateway.readers.numbers import is_missing
+from gateway.readers.numbers import is_missing, parse_numbers
 from gateway.readers.places import Places
 from gateway.readers.report import ReadReport, counted
 from gateway.readers.table import HEAD_COUNT, Quantity
@@ -27,7 +28,7 @@ class HeadCounts:
             return True
         if self.weight_column is None:
             return names.PEOPLE.match(column)
-        spellings = (normal_name(column.name), normal_name(column.tag), str(column.at + 1))
+        spellings = (normal_name(column.name), normal_name(column.alias), str(column.at + 1))
         return column.name == self.weight_column or (normal_name(self.weight_column) or None) in spellings
 
     def weights(self, places: Places, report: ReadReport) -> Floats:
@@ -49,6 +50,8 @@ class HeadCounts:
         if not values.any():
             raise places.table.source.error(f"column {column} adds up to nobody{hint}")
         report.uses.append(f"people: column {column}")
+        _point_out_repeats(places, values, report)
+        _point_out_skipped_people(places, column, report)
         return values / places.siblings
 
     def _choose(self, places: Places, report: ReadReport) -> Column | None:
@@ -69,12 +72,43 @@ class HeadCounts:
                 "choose with --weight-column"
             )
         perhaps = [c for c in header.columns if names.PEOPLE.mentioned(c) or names.PERHAPS_PEOPLE.match(c)]
-        if first is None and perhaps:
+        if first is None and (empty := names.PEOPLE.among(table.cells)):
+            report.doubts.append(f"column {empty[0]} holds no values, so each place counts as one person")
+        elif first is None and perhaps:
             report.doubts.append(
                 f"each place counts as one person; if column {' or '.join(map(str, perhaps[:3]))} holds "
                 "the number of people, name it with --weight-column"
             )
         return first
+
+
+def _point_out_repeats(places: Places, people: Floats, report: ReadReport) -> None:
+    """A list with a row for each shelter and day would count the same people many times."""
+    occupied = np.flatnonzero(people)
+    _, firsts = np.unique((places.x + 1j * places.y)[occupied], return_index=True)
+    if len(repeats := np.delete(occupied, firsts)):
+        where = report.where([places.table.lines[index] for index in repeats[:10]])
+        report.doubts.append(
+            f"an earlier position is given again for {counted(len(repeats), 'place')}, and the people "
+            f"are added up ({where})"
+        )
+
+
+def _point_out_skipped_people(places: Places, column: Column, report: ReadReport) -> None:
+    if places.all_rows is None or not report.skipped:
+        return
+    rows = places.all_rows
+    people = np.array(parse_numbers(rows.cells[column], rows.convention, counts=True)[0], float)
+    people = np.where((people > 0) & (people <= MAX_COUNT), people, 0)
+    skipped = np.isin(rows.lines, list(chain(*report.skipped.values()))) & (people > 0)
+    if skipped.any() and np.isclose(2 * people[last := np.flatnonzero(skipped)[-1]], people.sum()):
+        skipped[last] = False  # the row of totals
+    if skipped.any():
+        where = report.where(np.asarray(rows.lines)[skipped][:10].tolist())
+        report.doubts.append(
+            f"skipped rows hold {people[skipped].sum():,.0f} in column {column}, and no plan will serve "
+            f"those people ({where})"
+        )
 
 
 def min_rates_kbps(places: Places, report: ReadReport) -> Floats | None:

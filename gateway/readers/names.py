@@ -12,16 +12,17 @@ from protocol.text import quoted
 class Column(NamedTuple):
     at: int
     name: str
-    tag: str = ""  # its HXL hashtag
+    alias: str = ""  # its HXL hashtag, or a coordinate's own name under a shared heading
 
     def __str__(self) -> str:
-        return quoted(self.name or self.tag) if self.name or self.tag else str(self.at + 1)
+        return quoted(self.name or self.alias) if self.name or self.alias else str(self.at + 1)
 
 
 @lru_cache(maxsize=4096)
 def name_words(name: str) -> tuple[str, ...]:
     """Lower-case words without accents: "Latitud_Décimal", "latitudDecimal" and "LATITUD DECIMAL" agree."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKD", name[:200]))
+    spaced = spaced.replace("%", " percent ")  # a share of the people is not the people
     bare = re.sub(r"[\u0300-\u036f]", "", spaced.casefold())
     return tuple(re.findall(r"\d+|[^\s\d_!-/:-@\[-`{-~°·・、\u200b-\u200f\ufeff]+", bare))
 
@@ -43,7 +44,7 @@ class Names:
 
     def match(self, column: Column) -> bool:
         # In lower case too, where a capital does not start a word, as in "dBm".
-        forms = (column.name, column.name.lower(), column.tag)
+        forms = (column.name, column.name.lower(), column.alias)
         return any(self._match(name_words(form)) for form in forms if form)
 
     def _match(self, words: tuple[str, ...]) -> bool:
@@ -55,7 +56,7 @@ class Names:
 
     def mentioned(self, column: Column) -> bool:
         """Whether the name has one of these among other words, as in "shelter_lat"."""
-        words = name_words(column.name) + name_words(column.tag)
+        words = name_words(column.name) + name_words(column.alias)
         if not self._names.isdisjoint(words):
             return True
         # Chinese and Japanese put no spaces between words.
@@ -72,15 +73,16 @@ def _is_year(word: str) -> bool:
 
 _COORDINATE = (
     "deg degree degrees dec decimal dd dms wgs 84 4326 epsg gps geo coord coords coordinate coordinates "
-    "coordenada coordinata koordinate point pos position in 度 座標 坐标"
+    "coordenada coordenadas coordinata koordinate koordinaten point pos position in 度 座標 坐标"
 )
 _GRID = f"{_COORDINATE} m meters metres utm"
 LATITUDE = Names(
-    "lat lati latit latitude lattitude latitute latitud latitudine latitudini latdd latdec latdeg latd gpslat ylat "
+    "lat lati latit latitude lattitude latitute latitud latitudine latitudini "
+    "latdd latdec latdeg latd gpslat ylat "
     "breite breitengrad geographischebreite geografischebreite geogrbreite breedtegraad breddegrad "
     "leveysaste szerokość szerokośćgeograficzna zeměpisnášířka szélesség enlem lintang vĩđộ широта "
     "γεωγραφικόπλάτος 緯度 纬度 北緯 위도 خطالعرض عرضجغرافیایی קורוחב अक्षांश অক্ষাংশ ละติจูด",
-    f"{_COORDINATE} y n north",
+    f"{_COORDINATE} y n north south",
 )
 LONGITUDE = Names(
     "lon lng long longi longit longitude longtitude longitute logitude longitud longitudine londd longdd "
@@ -89,28 +91,37 @@ LONGITUDE = Names(
     "længdegrad pituusaste długość "
     "długośćgeograficzna zeměpisnádélka hosszúság boylam bujur kinhđộ долгота довгота γεωγραφικόμήκος "
     "経度 经度 經度 東経 경도 خطالطول طولجغرافیایی קואורך देशांतर দ্রাঘিমাংশ ลองจิจูด",
-    f"{_COORDINATE} x e east",
+    f"{_COORDINATE} x e east w west",
 )
 NORTHING = Names("northing northings north nord norte hochwert nordwert utmn", f"{_GRID} y")
 EASTING = Names("easting eastings east est este ost rechtswert ostwert utme", f"{_GRID} x")
 Y = Names("y ycoord coordy ycoordinate ykoord pointy utmy y座標 y坐标 y좌표", f"{_GRID} centroid")
 X = Names("x xcoord coordx xcoordinate xkoord pointx utmx x座標 x坐标 x좌표", f"{_GRID} centroid")
-_OF_AXIS = "lat latitude latitud lon long lng longitude longitud x y 緯度 経度"
-MINUTES = Names("min mins minute minutes minutos minuti minuten m latmin lonmin longmin 分", _OF_AXIS)
-SECONDS = Names("sec secs second seconds segundos secondi sekunden s latsec lonsec longsec 秒", _OF_AXIS)
+_OF_AXIS = (
+    "lat latitude latitud latitudine lon long lng longitude longitud longitudine x y 緯度 経度 "
+    "north nord norte south sud sur sul east est este west ouest oeste ovest"
+)
+MINUTES = Names("min mins minute minutes minutos minuti minuten primi m latmin lonmin longmin 分", _OF_AXIS)
+SECONDS = Names("sec secs seg second seconds segundos secondi sekunden s latsec lonsec longsec 秒", _OF_AXIS)
 
+_CAPACITY = (
+    "capacity cap capacità capacidad capacidade capacité kapazität kapazitaet capaciteit kapasite "
+    "kapasitas pojemność ёмкость вместимость 容量 定員 収容人数 용량 السعة"
+)
 PEOPLE = Names(
-    "people persons person population pop totpop poptot headcount inhabitants residents evacuees "
-    "individuals users occupants personas población habitantes evacuados pessoas população moradores "
+    "people persons personcount population pop totpop poptot headcount inhabitants residents evacuees idps "
+    "individuals users occupants personas población habitantes evacuados damnificados desplazados "
+    "pessoas população moradores desabrigados evacuati évacués evakuierte pengungsi 安置人数 "
     "persone popolazione abitanti residenti sfollati personnes habitants personen personenzahl einwohner "
     "einwohnerzahl bevölkerung inwoners bevolking ludność osoby nüfus kişi penduduk jiwa dânsố население "
     "населення человек люди жители πληθυσμός 人数 人數 人口 総人口 总人口 人口数 避難者数 "
     "避難者 避難人数 인구 인구수 인원 السكان عددالسكان जनसंख्या ประชากร affected inneed",
     "total tot totale number num no nr n nb of count est estimate estimated numero nombre de di anzahl "
-    "jumlah liczba sayısı ind 人",
+    "jumlah liczba sayısı ind количество число численность 人",
 )
-# "Weight" may as well be kilograms, and a shelter's capacity is not who is in it. These are only suggested.
-PERHAPS_PEOPLE = Names("weight weights count demand")
+# "Weight" may as well be kilograms, "person" an id, and a shelter's capacity is not who is in it.
+# These are only suggested.
+PERHAPS_PEOPLE = Names(f"weight weights count demand person {_CAPACITY} 수용인원")
 MIN_RATE = Names("minratekbps minkbps ratekbps minimumratekbps")
 
 UAV_ID = Names(
@@ -119,10 +130,6 @@ UAV_ID = Names(
 UAV_NAME = Names(
     "name uav drone dron drohne aircraft vehicle callsign nome nombre nom naam "
     "имя название 名前 名称 機体 이름"
-)
-_CAPACITY = (
-    "capacity cap capacità capacidad capacidade capacité kapazität kapazitaet capaciteit kapasite "
-    "kapasitas pojemność ёмкость вместимость 容量 定員 収容人数 용량 السعة"
 )
 UAV_CAPACITY = Names(f"{_CAPACITY} maxusers maxpeople", "people persons users user max service uav 人")
 COVERAGE_RADIUS = Names("coverageradius radius coverage", "m metres meters in")

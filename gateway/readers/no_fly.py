@@ -11,7 +11,7 @@ import shapely.affinity
 from pyproj import CRS, Geod
 from shapely.geometry.base import BaseGeometry
 
-from gateway.model import NoFly
+from gateway.model import NoFly, People
 from gateway.readers.geojson import Feature, GeoJson, GeometryError, point_of, shapes_of
 from gateway.readers.kml import markup_features
 from gateway.readers.names import normal_name
@@ -20,7 +20,10 @@ from gateway.readers.source import Source, Warn, open_source, print_warning
 
 _CIRCLE_CORNERS = 90
 _MAX_RADIUS_M = 1e6
+_RADIUS_UNITS_M = {"radiusm": 1, "radiuskm": 1000, "radiusnm": 1852, "radius": 1}
 _GRID_STEP_M = 500.0
+_NEAR_DEG, _PLACES_COMPARED = 0.5, 1000
+_SURELY_METRES = 50.0  # a smaller radius with no unit may be kilometres or nautical miles
 
 
 class Zone(NamedTuple):
@@ -28,8 +31,19 @@ class Zone(NamedTuple):
     keep_in: bool
 
 
-def read_no_fly(path: Path, *, warn: Warn = print_warning) -> NoFly:
-    return no_fly_of(read_zones(path, warn))
+def read_no_fly(path: Path, *, people: People | None = None, warn: Warn = print_warning) -> NoFly:
+    """`people` only help to spot zones that were misread, and so would keep no UAV out."""
+    zones = read_zones(path, warn)
+    if people is not None and len(people) and not _any_near(zones, people):
+        warn(f"{path}: no zone lies near the people; are its longitude and latitude swapped?")
+    return no_fly_of(zones)
+
+
+def _any_near(zones: list[Zone], people: People) -> bool:
+    step = max(len(people) // _PLACES_COMPARED, 1)
+    lon_deg, lat_deg = people.lon_deg[::step], people.lat_deg[::step]
+    places = shapely.multipoints(np.column_stack([np.append(lon_deg, lon_deg + 360), np.tile(lat_deg, 2)]))
+    return any(shapely.dwithin(shapely.envelope(zone.shape), places, _NEAR_DEG) for zone in zones)
 
 
 def no_fly_of(zones: list[Zone]) -> NoFly:
@@ -82,7 +96,7 @@ def feature_zones(
 
 
 def _is_fence(properties: dict[str, Any]) -> bool:
-    return str(properties.get("inclusion")).lower() in ("true", "1")
+    return str(properties.get("inclusion")).lower() in ("true", "1", "yes")
 
 
 def _area(shape: BaseGeometry, properties: dict[str, Any], crs: CRS | None) -> BaseGeometry | None:
@@ -96,9 +110,8 @@ def _area(shape: BaseGeometry, properties: dict[str, Any], crs: CRS | None) -> B
         raise GeometryError(
             "coordinates out of range for longitude, latitude; are they swapped, or projected?"
         )
-    radius = properties.get("radiusm", properties.get("radius"))
-    if shape.geom_type == "Point" and radius is not None:
-        return _circle(shape.x, shape.y, radius, inside=_is_fence(properties))
+    if shape.geom_type == "Point" and (radius_m := _radius_m(properties)) is not None:
+        return _circle(shape.x, shape.y, radius_m, inside=_is_fence(properties))
     if shape.geom_type != "Polygon":
         return None
     # An outline that crosses itself keeps every loop.
@@ -114,14 +127,25 @@ def _joined(areas: list[BaseGeometry]) -> BaseGeometry:
     return shapely.union_all(areas)
 
 
-def _circle(lon_deg: float, lat_deg: float, radius: Any, *, inside: bool) -> BaseGeometry:
-    """A polygon on the safe side of the circle: within an inclusion fence, around any other."""
+def _radius_m(properties: dict[str, Any]) -> float | None:
+    name = next((name for name in _RADIUS_UNITS_M if properties.get(name) not in (None, "")), None)
+    if name is None:
+        return None
     try:
-        radius_m = float(radius)
+        radius_m = float(properties[name]) * _RADIUS_UNITS_M[name]
     except (TypeError, ValueError, OverflowError):
         radius_m = math.nan
     if not 0 < radius_m <= _MAX_RADIUS_M:
         raise GeometryError(f"a radius that is not a number of metres from 0 to {_MAX_RADIUS_M:,.0f}")
+    if name == "radius" and radius_m < _SURELY_METRES:
+        raise GeometryError(
+            f"a radius of {radius_m:g} in no stated unit; name it radius_m, radius_km or radius_nm"
+        )
+    return radius_m
+
+
+def _circle(lon_deg: float, lat_deg: float, radius_m: float, *, inside: bool) -> BaseGeometry:
+    """A polygon on the safe side of the circle: within an inclusion fence, around any other."""
     corner_m = radius_m if inside else radius_m / math.cos(math.pi / _CIRCLE_CORNERS)
     bearings_deg = np.linspace(0, 360, _CIRCLE_CORNERS, endpoint=False)
     lons, lats, _ = Geod(ellps="WGS84").fwd(*np.broadcast_arrays(lon_deg, lat_deg, bearings_deg, corner_m))
@@ -139,7 +163,7 @@ def _fence_features(source: Source, fence: Any) -> Iterator[Feature]:
             geometry = {"type": "Polygon", "coordinates": [ring]}
             yield {"properties": {"inclusion": entry["inclusion"]}, "geometry": geometry}
         for entry in fence.get("circles", []):
-            properties = {"inclusion": entry["inclusion"], "radius": entry["circle"]["radius"]}
+            properties = {"inclusion": entry["inclusion"], "radius_m": entry["circle"]["radius"]}
             geometry = {"type": "Point", "coordinates": point_of(entry["circle"]["center"])[::-1]}
             yield {"properties": properties, "geometry": geometry}
     except (AttributeError, KeyError, TypeError, GeometryError) as error:

@@ -16,7 +16,14 @@ from gateway.readers.places import Places, Wanted
 from gateway.readers.reference_systems import in_range, locate, parse_crs
 from gateway.readers.report import ReadReport
 from gateway.readers.source import Source, open_source
-from gateway.readers.spread import Mask, extent_of, inside, point_out_strays, point_out_swapped_bases
+from gateway.readers.spread import (
+    Mask,
+    extent_of,
+    inside,
+    point_out_strays,
+    point_out_swapped_bases,
+    point_out_whole_degrees,
+)
 from gateway.readers.table import TableOptions
 from protocol.geodesy import Position
 from protocol.projection import Floats
@@ -60,6 +67,7 @@ def read_people(
     report.places, report.people, report.extent = len(people), people.total, extent_of(lat_deg, lon_deg)
     report.doubts += places.table.doubts.values()
     point_out_strays(lat_deg, lon_deg, places.table.lines, report)
+    point_out_whole_degrees(lat_deg, lon_deg, report)
     point_out_swapped_bases(lat_deg, lon_deg, bases, report)
     return people, report
 

@@ -3,12 +3,14 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
 
 from gateway.readers import names
+from gateway.readers.headers import Header
+from gateway.readers.hemispheres import LETTER_O, meaning_of_o, says_negative
 from gateway.readers.names import Column
 from gateway.readers.numbers import is_missing
 from gateway.readers.places import Places, Wanted
@@ -23,14 +25,13 @@ from gateway.readers.position_columns import (
 )
 from gateway.readers.report import ReadReport
 from gateway.readers.source import Source
-from gateway.readers.table import SURE, Header, Table, TableOptions, find_header, read_columns
+from gateway.readers.table import SURE, Table, TableOptions, find_header, read_columns
 from protocol.projection import Floats
 from protocol.text import quoted
 
 _BLANK = "blank coordinates"
 _UNREADABLE = "coordinates that cannot be read"
-_SOUTH = re.compile(r"[(°º] ?S\)?$|^[a-z]+[ _(]+(south|sud|sur|sul)\)?$", re.IGNORECASE)
-_WEST = re.compile(r"[(°º] ?W\)?$|^[a-z]+[ _(]+(west|ouest|oeste|ovest)\)?$", re.IGNORECASE)
+_EAST_OR_WEST = "the letter O, which is east in some languages and west in others; replace it with E or W"
 _SAME_PLACE_DEG = 0.001
 
 
@@ -84,6 +85,9 @@ def table_places(
     table = read_columns(source, found, [*chain(*parts), *filter(wanted, header.columns)], options)
     report.form, report.unit = found.grid.description, table.unit
     report.skip("more cells than the header has, so values may have shifted", table.overlong_lines)
+    all_rows = replace(
+        table, cells={column: cells for column, cells in table.cells.items() if wanted(column)}
+    )
     if chosen.lat and chosen.lon:
         north, east = (" + ".join(map(str, group)) for group in parts)
         axes = ("northing", "easting") if request.projected else ("latitude", "longitude")
@@ -93,6 +97,7 @@ def table_places(
     else:
         places = _single_column_places(table, header, chosen, request, report)
     table.cells = {column: cells for column, cells in table.cells.items() if wanted(column)}
+    places.all_rows = all_rows
     return places
 
 
@@ -139,14 +144,16 @@ def _two_column_places(
         # Hemisphere letters outrank the columns' names.
         x, y = np.where(y_is_lon & x_is_lat, y, x), np.where(y_is_lon & x_is_lat, x, y)
         x[y_is_lon != x_is_lat] = math.nan
-        _apply_named_hemisphere(y, parts[0][0], _SOUTH, report)
-        _apply_named_hemisphere(x, parts[1][0], _WEST, report)
+        _apply_named_hemisphere(y, parts[0][0], "S", report)
+        _apply_named_hemisphere(x, parts[1][0], "W", report)
     readable = np.isfinite(x) & np.isfinite(y)
     example = ""
     for index in np.flatnonzero(~readable):
         cells = [table.cells[group[0]][index] for group in parts]
         if any(is_missing(cell) or cell.strip().lower() == "nan" for cell in cells):
             report.skip(_BLANK, [table.lines[index]])
+        elif LETTER_O.search(cells[1]) and not math.isnan(cell_degrees(LETTER_O.sub("W", cells[1]))[0]):
+            report.skip(_EAST_OR_WEST, [table.lines[index]])
         else:
             example = example or " and ".join(quoted(cell.strip()) for cell in cells)
             report.skip(f"{_UNREADABLE}, such as {example}", [table.lines[index]])
@@ -162,20 +169,21 @@ def _degrees(table: Table, parts: list[Column], wrong_axis: str) -> tuple[Floats
         rows = zip(*(table.cells[part] for part in parts), strict=True)
         cells = [" ".join(cell.strip().removesuffix(".0") for cell in row) for row in rows]
     degrees, misplaced = np.empty(len(cells)), np.zeros(len(cells), bool)
+    o_means = meaning_of_o(parts[0])
     for index, cell in enumerate(cells):
         try:
             degrees[index] = math.nan if "_" in cell else float(cell.replace(",", "."))
         except ValueError:
-            degrees[index], axis = cell_degrees(cell)
+            degrees[index], axis = cell_degrees(
+                LETTER_O.sub(o_means, cell) if o_means and "O" in cell else cell
+            )
             misplaced[index] = axis == wrong_axis
     return degrees, misplaced
 
 
-def _apply_named_hemisphere(
-    degrees: Floats, column: Column, side: re.Pattern[str], report: ReadReport
-) -> None:
+def _apply_named_hemisphere(degrees: Floats, column: Column, side: str, report: ReadReport) -> None:
     """Under "Longitude (W)", 70.5 is -70.5."""
-    if side.search(column.name) and (degrees > 0).any() and not (degrees < 0).any():
+    if says_negative(column, side) and (degrees > 0).any() and not (degrees < 0).any():
         degrees *= -1
         report.doubts.append(f"the values in column {column} were made negative, as its name says")
 
@@ -189,7 +197,7 @@ def _single_column_places(
     if is_geometry(example):
         report.uses.append(f"positions: the geometry in column {column}")
     else:
-        _check_order_is_known(table, column, example, request)
+        _check_order_is_known(table, column, example, request, report)
         order = "longitude first" if chosen.lon else "latitude first"
         report.uses.append(f"positions: column {column}, {order}")
     rows, points, siblings, unreadable = [], [], [], ""
@@ -208,7 +216,9 @@ def _single_column_places(
     return Places(x, y, table, header, np.array(siblings, float), declared_crs(cells))
 
 
-def _check_order_is_known(table: Table, column: Column, example: str, request: ColumnRequest) -> None:
+def _check_order_is_known(
+    table: Table, column: Column, example: str, request: ColumnRequest, report: ReadReport
+) -> None:
     """People write latitude first. Lists copied from GeoJSON or KML, and grid metres, may have it last."""
     name = names.normal_name(column.name)
     if request.lat or request.lon or "lat" in name or "xy" in name:
@@ -219,4 +229,9 @@ def _check_order_is_known(table: Table, column: Column, example: str, request: C
         raise table.source.error(
             f"column {column}: {quoted(example)} does not say which coordinate comes first; give "
             f"--lat-column {column} if latitude or northing does, else --lon-column {column}"
+        )
+    if max(map(abs, point)) <= 90 and not re.search(r"[A-Za-z]", example):
+        report.doubts.append(
+            f"column {column} does not say which coordinate comes first, and was read latitude first; "
+            f"if the extent is wrong, give --lon-column {column}"
         )

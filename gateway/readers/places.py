@@ -1,5 +1,6 @@
 """Places as a file gives them, whatever its format, before they are checked."""
 
+import math
 from array import array
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,12 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gateway.readers.headers import Header
 from gateway.readers.limits import MAX_COLUMNS, MAX_ROWS
 from gateway.readers.names import Column
 from gateway.readers.numbers import Convention, DecimalMark, TypedNumber, decimal_mark
 from gateway.readers.report import ReadReport
 from gateway.readers.source import Source
-from gateway.readers.table import Header, Table
+from gateway.readers.table import Table
 from protocol.projection import Floats
 
 Point = tuple[float, float]  # x, y
@@ -32,6 +34,7 @@ class Places:
     siblings: Floats  # how many places share the row's people: more than 1 for a MultiPoint
     crs: str | None = None  # what the file itself declares
     xy_named: bool = False  # the columns are called X and Y, and some grids point X north
+    all_rows: Table | None = None  # as `table` was before any row was skipped
 
     def keep(self, kept: NDArray[np.bool_]) -> None:
         self.x, self.y, self.siblings = self.x[kept], self.y[kept], self.siblings[kept]
@@ -82,5 +85,5 @@ class FeatureCollector:
 
 def _cell(value: Any) -> str:
     if type(value) is float:
-        return TypedNumber(value)
+        return "" if math.isnan(value) else TypedNumber(value)  # NaN is how pandas writes a blank
     return "" if value is None else str(value)[:_MAX_VALUE_CHARACTERS]

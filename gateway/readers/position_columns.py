@@ -10,11 +10,11 @@ import shapely
 
 from gateway.readers import names
 from gateway.readers.geojson import feature_places
+from gateway.readers.headers import Header
 from gateway.readers.limits import MAX_DEPTH
 from gateway.readers.names import Column, Names, name_words
 from gateway.readers.numbers import is_missing
 from gateway.readers.places import Point
-from gateway.readers.table import Header
 from protocol.coordinates import parse_angle, parse_pair
 
 _WKT = re.compile(
@@ -41,7 +41,7 @@ class PositionColumns(NamedTuple):
 
 def position_choices(header: Header, projected: bool) -> list[PositionColumns]:
     """The surest ways to read a position under this header. More than one means a tie."""
-    columns = [column for column in header.columns if column.name or column.tag]
+    columns = [column for column in header.columns if column.name or column.alias]
     degrees_rank, grid_rank = (3, 5) if projected else (7, 3)
     choices = [
         *_pairs(header, names.LATITUDE.match, names.LONGITUDE.match, "degrees", degrees_rank + 1),
@@ -50,7 +50,7 @@ def position_choices(header: Header, projected: bool) -> list[PositionColumns]:
         ),
         *_pairs(header, names.NORTHING.match, names.EASTING.match, "grid", grid_rank + 1),
         *_pairs(header, names.Y.match, names.X.match, "xy", grid_rank + 1),
-        *_pairs(header, names.Y.mentioned, names.X.mentioned, "xy", 2),
+        *_pairs(header, _lone_letter(header, names.Y), _lone_letter(header, names.X), "xy", 2),
     ]
     if not choices or max(choice.sureness for choice in choices) < 7:
         choices += filter(None, (_single(header, column) for column in columns))
@@ -63,8 +63,17 @@ def _hint(header: Header, kind: Names) -> Callable[[Column], bool]:
         if not kind.mentioned(column):
             return False
         both = names.LATITUDE.mentioned(column) and names.LONGITUDE.mentioned(column)
-        minutes = names.MINUTES.among(header.columns[max(column.at - 1, 0) : column.at + 1])
-        return not both and not (column in minutes or (minutes and names.SECONDS.match(column)))
+        is_seconds = names.SECONDS.match(column) and names.MINUTES.among(header.columns)
+        return not both and not names.MINUTES.match(column) and not is_seconds
+
+    return is_hinted
+
+
+def _lone_letter(header: Header, kind: Names) -> Callable[[Column], bool]:
+    """An X or a Y among other words proves little: "y" is also Spanish for "and"."""
+
+    def is_hinted(column: Column) -> bool:
+        return kind.mentioned(column) and any(map(parse_angle, header.values(column, 8)))
 
     return is_hinted
 
@@ -157,7 +166,7 @@ def _geometry_places(cell: str) -> list[Point]:
 
 def coordinate_parts(header: Header, lat: Column, lon: Column) -> list[list[Column]]:
     """Each coordinate's column, then its minutes, seconds and hemisphere where these have their own."""
-    parts = [_numeric_parts(header, column) for column in (lat, lon)]
+    parts = [_numeric_parts(header, lat, names.LATITUDE), _numeric_parts(header, lon, names.LONGITUDE)]
     if len(parts[0]) != len(parts[1]):
         parts = [[lat], [lon]]
     for group, letters in zip(parts, ({"N", "S"}, {"E", "W"}), strict=True):
@@ -170,13 +179,20 @@ def coordinate_parts(header: Header, lat: Column, lon: Column) -> list[list[Colu
     return parts
 
 
-def _numeric_parts(header: Header, degrees: Column) -> list[Column]:
+def _numeric_parts(header: Header, degrees: Column, axis: Names) -> list[Column]:
     parts = [degrees]
-    for kind, column in zip((names.MINUTES, names.SECONDS), header.columns[degrees.at + 1 :], strict=False):
-        if not (kind.match(column) and _whole_numbers(header, parts[-1])):
+    for kind in (names.MINUTES, names.SECONDS):
+        # A name in a merged cell leaves the columns beside it without one.
+        beside = [c for c in header.columns[parts[-1].at + 1 :][:1] if kind.match(c) or _nameless(header, c)]
+        found = [c for c in kind.among(header.columns) if axis.mentioned(c)] or beside
+        if not found or not _whole_numbers(header, parts[-1]):
             break
-        parts.append(column)
+        parts.append(found[0])
     return parts
+
+
+def _nameless(header: Header, column: Column) -> bool:
+    return bool(header.line) and not column.name and _holds_numbers(header, column)
 
 
 def _whole_numbers(header: Header, column: Column) -> bool:

@@ -4,11 +4,11 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 
+from gateway.readers.headers import Header
 from gateway.readers.names import Column, Names
 from gateway.readers.source import Source, Warn
 from gateway.readers.table import (
     SURE,
-    Header,
     Quantity,
     Table,
     TableOptions,

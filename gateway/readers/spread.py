@@ -23,7 +23,7 @@ _KM_PER_DEG = 111.2
 _MAIN_SHARE = 0.75  # of the places, taken to be where the main group is
 _FAR_FACTOR = 4.0
 _NEVER_FAR_KM = 10.0
-_WIDE_KM = 1000.0
+_WIDE_KM = 500.0
 _CIRCLE = re.compile(r"(.+?)[,; ]\s*(\d+\.?\d*)\s*(km|m)", re.IGNORECASE)
 
 
@@ -57,10 +57,10 @@ def point_out_strays(lat_deg: Floats, lon_deg: Floats, lines: Sequence[int], rep
     away_km = _distances_km(lat_deg, lon_deg, centre)
     far = np.flatnonzero(away_km > radius_km)
     if not len(far):
-        if 2 * away_km.max() > _WIDE_KM:
+        if away_km.max() > _WIDE_KM:
             report.doubts.append(
-                f"the places are up to {2 * away_km.max():,.0f} km apart; look for swapped axes or lost "
-                "minus signs, give --crs if they are not degrees, or keep to an area with --within"
+                f"the places lie up to {away_km.max():,.0f} km from their middle; look for swapped axes or "
+                "lost minus signs, give --crs if they are not degrees, or keep to an area with --within"
             )
         return
     far = far[np.argsort(-away_km[far], kind="stable")]
@@ -78,6 +78,14 @@ def point_out_strays(lat_deg: Floats, lon_deg: Floats, lines: Sequence[int], rep
         if mended.any():
             where = report.where(np.take(lines, far[mended]).tolist())
             report.doubts.append(f"{mended.sum():,} of the outliers may have {slip} ({where})")
+
+
+def point_out_whole_degrees(lat_deg: Floats, lon_deg: Floats, report: ReadReport) -> None:
+    if not (lat_deg % 1).any() and not (lon_deg % 1).any():
+        report.doubts.append(
+            "every position is in whole degrees, which are up to 111 km apart; look for lost decimals, "
+            "or for minutes and seconds in columns that were not read"
+        )
 
 
 def point_out_swapped_bases(

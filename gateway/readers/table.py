@@ -5,13 +5,14 @@ import re
 from array import array
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
 from operator import itemgetter
 from typing import NamedTuple
 
 from gateway.readers.grids import Grid, Row, text_grids
+from gateway.readers.headers import Header, header_at
 from gateway.readers.limits import MAX_COUNT, MAX_KEPT_CHARACTERS
-from gateway.readers.names import Column, normal_name
+from gateway.readers.names import Column
 from gateway.readers.numbers import Convention, DecimalMark, decimal_mark, parse_numbers
 from gateway.readers.source import Source
 from protocol.errors import InputError
@@ -23,7 +24,6 @@ SURE = 4
 _HEADER_SEARCH_ROWS = 50
 _TITLE_ROWS = 8
 _SAMPLE_ROWS = 200
-_HXL_TAG = re.compile(r"\s*#[a-z]\w*(\s*\+\s*\w+)*\s*", re.IGNORECASE)
 
 
 class Quantity(NamedTuple):
@@ -41,31 +41,6 @@ class TableOptions:
     encoding: str | None = None
     decimal: DecimalMark | None = None
     sheet: str | None = None
-
-
-@dataclass(frozen=True)
-class Header:
-    columns: tuple[Column, ...]
-    sample: Sequence[Row]  # the first rows below it
-    line: int  # 0 where the table starts without a header
-
-    def values(self, column: Column, most: int | None = None) -> list[str]:
-        cells = (row[column.at].strip() for _, row in self.sample if column.at < len(row))
-        return list(islice(filter(None, cells), most))
-
-    def named(self, name: str) -> Column | None:
-        """The column that the user means by a name, or by a number from 1."""
-        for spelling in (str.strip, normal_name):
-            for column in self.columns:
-                if spelling(name) and spelling(name) in (spelling(column.name), spelling(column.tag)):
-                    return column
-        if name.isdecimal() and len(name) < 6 and 1 <= int(name) <= len(self.columns):
-            return self.columns[int(name) - 1]
-        return None
-
-    def listing(self) -> str:
-        names = [quoted(column.name, 40) for column in self.columns if column.name]
-        return ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
 
 
 class Found(NamedTuple):
@@ -146,39 +121,25 @@ def _best_header(grid: Grid, score: Callable[[Header], float]) -> Found | None:
     rows = list(islice(_filled(grid.sample()), _HEADER_SEARCH_ROWS + _SAMPLE_ROWS))
     if not rows:
         return None
-    found = []
-    for index in range(min(len(rows), _HEADER_SEARCH_ROWS)):
-        header = _header_at(rows, index)
+    found: list[Found] = []
+    for index, (line, _) in enumerate(rows[:_HEADER_SEARCH_ROWS]):
+        if (
+            found
+            and found[-1].score >= 1
+            and found[-1].header.is_surely_stacked
+            and line <= found[-1].header.line
+        ):
+            continue  # a lower row of the header above
+        header = header_at(rows, index)
         found.append(Found(grid, header, score(header)))
         # A few more rows are looked at, in case that one was a title with the same words.
-        if index >= _TITLE_ROWS and found[index - _TITLE_ROWS].score >= SURE:
+        if len(found) > _TITLE_ROWS and found[-1 - _TITLE_ROWS].score >= SURE:
             break
     width = max(len(cells) for _, cells in rows[:_HEADER_SEARCH_ROWS])
     nameless = Header(tuple(Column(index, "") for index in range(width)), rows, 0)
     found.append(Found(grid, nameless, score(nameless)))
-    # With nothing recognised, the first of the fullest rows is the one to show in a message.
-    return max(found, key=lambda each: (each.score, each.score == 0 and _named_columns(each.header)))
-
-
-def _header_at(rows: list[Row], index: int) -> Header:
-    line, names = rows[index]
-    tags: Sequence[str] = ()
-    if index + 1 < len(rows) and _is_hxl(rows[index + 1][1]):
-        index += 1
-        line, tags = rows[index]
-    columns = tuple(
-        Column(at, name.strip(), tags[at].strip() if at < len(tags) else "")
-        for at, name in enumerate([*names, *[""] * (len(tags) - len(names))])
-    )
-    return Header(columns, rows[index + 1 :], line)
-
-
-def _is_hxl(cells: Sequence[str]) -> bool:
-    return all(_HXL_TAG.fullmatch(cell) for cell in cells if cell.strip())
-
-
-def _named_columns(header: Header) -> int:
-    return sum(bool(column.name) for column in header.columns)
+    # With nothing recognised, the first of the wordiest rows is the one to show in a message.
+    return max(found, key=lambda each: (each.score, each.score == 0 and each.header.words()))
 
 
 def _regularity(header: Header) -> tuple[bool, float]:
@@ -194,13 +155,13 @@ def read_columns(source: Source, found: Found, columns: Sequence[Column], option
     grid, header = found.grid, found.header
     columns = list(dict.fromkeys(columns))
     width = len(header.columns)
-    names = [column.name for column in header.columns]
+    headings = {cell for row in header.rows for cell in row if cell.strip()}
     pick = itemgetter(*(column.at for column in columns), columns[0].at)
     stride = len(columns) + 1  # one more, so that `pick` gives a tuple for a single column too
     kept: list[str] = []
     lines, overlong, characters = array("q"), [], 0
     for line, cells in grid.rows():
-        if line <= header.line or not "".join(cells).strip() or cells == names:
+        if line <= header.line or not "".join(cells).strip():
             continue
         if len(cells) < width:
             cells += [""] * (width - len(cells))
@@ -208,6 +169,8 @@ def read_columns(source: Source, found: Found, columns: Sequence[Column], option
             overlong.append(line)
             continue
         picked = pick(cells)
+        if not headings.isdisjoint(picked) and _is_header_again(source, found, columns, line, cells):
+            continue
         characters += len("".join(picked)) - len(picked[0])
         if characters > MAX_KEPT_CHARACTERS:
             raise source.error(f"holds more than the limit of {MAX_KEPT_CHARACTERS >> 20} MiB of values")
@@ -224,6 +187,23 @@ def read_columns(source: Source, found: Found, columns: Sequence[Column], option
     if not lines:
         raise source.error("has a header but no rows")
     return table
+
+
+def _is_header_again(
+    source: Source, found: Found, columns: Sequence[Column], line: int, cells: Sequence[str]
+) -> bool:
+    """Printed lists repeat their header. Under another one, the same columns would mean something else."""
+    rows = found.header.rows
+    here, *first = ([row[c.at] if c.at < len(row) else "" for c in columns] for row in (cells, *rows))
+    if here in first:
+        return True
+    shared = {cell for cell in cells if cell.strip()}.intersection(chain(*rows))
+    if len(shared) > 1 and not any(re.search(r"\d", cell) for cell in set(here) - shared):
+        raise source.error(
+            f"{'line' if found.grid.delimiter else 'row'} {line} starts a second table with its columns in "
+            "another order; give all rows the order of the first, or save each table as a file"
+        )
+    return False
 
 
 def overlong_error(table: Table) -> InputError:

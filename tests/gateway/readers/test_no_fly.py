@@ -4,7 +4,7 @@ import pytest
 import shapely
 from pyproj import Geod
 
-from gateway.readers import read_no_fly
+from gateway.readers import read_no_fly, read_people
 from protocol.errors import InputError
 from tests.gateway.readers.samples import box, collection, feature
 
@@ -88,3 +88,21 @@ def test_a_feature_without_an_area_is_pointed_out(write):
 def test_a_zone_that_cannot_be_read_is_never_skipped(write, content, cause):
     with pytest.raises(InputError, match=cause):
         read_no_fly(write(content))
+
+
+def test_a_radius_is_taken_in_its_unit_and_a_small_one_needs_a_unit(write):
+    def zone(**radius):
+        return read_no_fly(write(collection(feature("Point", [13.0, 43.0], **radius)))).keep_out[0]
+
+    assert zone(radius_nm=2).equals(zone(radius_m=3704)) and zone(radius_km=5).equals(zone(radius=5000))
+    with pytest.raises(InputError, match="zone 1: a radius of 5 in no stated unit"):
+        zone(radius=5)
+
+
+@pytest.mark.parametrize(
+    ("corners", "warned"), [((13.1, 43.1, 13.2, 43.2), 0), ((43.1, 13.1, 43.2, 13.2), 1)]
+)
+def test_zones_far_from_everybody_are_pointed_out(write, corners, warned):
+    people, warnings = read_people(write("lat,lon\n43.05,13.05\n", "people.csv"))[0], []
+    read_no_fly(write(collection(feature("Polygon", box(*corners)))), people=people, warn=warnings.append)
+    assert sum("swapped" in warning for warning in warnings) == warned

@@ -141,3 +141,8 @@ def test_gpx_waypoints_outrank_tracks(write):
 def test_a_bad_file_gets_its_name_and_the_cause(write, content, cause):
     with pytest.raises(InputError, match=f"input: .*{cause}"):
         read_people(write(content, "input"))
+
+
+def test_nan_from_pandas_is_a_blank(write):
+    places = (feature("Point", [13.5, 43.5], population=count) for count in (float("nan"), 4))
+    assert [people for _, _, people in rows_of(write(collection(*places)))] == [0, 4]

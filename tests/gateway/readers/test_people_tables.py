@@ -52,6 +52,19 @@ FORMS = {
     "-33,30,36,-70,15,9,1200\n-33,31,30.0,-70,15,36,35\n",
     "parts by letter": "LatD,LatM,LatS,NS,LonD,LonM,LonS,EW,people\n"
     "33,30,36,S,70,15,9,W,1200\n33,31,30,S,70,15,36,W,35\n",
+    "parts apart": "LatDeg,LonDeg,LatMin,LonMin,people\n-33,-70,30.6,15.15,1200\n-33,-70,31.5,15.6,35\n",
+    "parts under a merged name": "Latitude,,,Longitude,,,People\n"
+    "-33,30,36,-70,15,9,1200\n-33,31,30,-70,15,36,35\n",
+    "parts under sub-headings": "Latitud Sur,,,Longitud Oeste,,,Personas\nG,M,S,G,M,S,\n"
+    "33,30,36,70,15,9,1200\n33,31,30,70,15,36,35\n",
+    "header of two rows": "Position (lat/long),,People\nLat,Long,\n" + BODY,
+    "people under sub-headings": "lat,lon,Evacuees,,\n,,Men,Women,Total\n"
+    "-33.51,-70.2525,500,700,1200\n-33.525,-70.26,5,30,35\n",
+    "header of three rows": "RELACIÓN\nNo.,PERSONAS,COORDENADAS,,\n,,LATITUD,LONGITUD,ALTITUD\n,,S,W,MSNM\n"
+    "1,1200,33ª30'36,70º15'09,29\n2,35,33°31'30,70°15'36,34\n",
+    "hemispheres in a row of units": "lat,lon,people\n°S,°W,\n33.51,70.2525,1200\n33.525,70.26,35\n",
+    "title with a date beside it": "Town hall,,,,Monday\n" + CLEAN,
+    "o for west": "latitud,longitud,personas\n33.51 S,70.2525 O,1200\n33°31'30\"S,70°15'36\"O,35\n",
     "given twice": "lat_dms,lon_dms,lat_dd,lon_dd,people\n"
     "33 30 36 S,70 15 9 W,-33.51,-70.2525,1200\n33 31 30 S,70 15 36 W,-33.525,-70.26,35\n",
     "one column": 'Coordinates,people\n"-33.51, -70.2525",1200\n"(-33.525,-70.26)",35\n',
@@ -275,3 +288,58 @@ def test_a_spreadsheet_of_any_locale_round_trips(tmp_path_factory, rows, note, d
     path = tmp_path_factory.mktemp("locale") / "people.csv"
     path.write_bytes(text.getvalue().encode(encoding))
     assert rows_of(path) == [(lat / 1e6, lon / 1e6, people) for lat, lon, people in rows]
+
+
+@pytest.mark.parametrize(
+    "name", ["Longitude (°E/°W)", "lon (negative = west)", "Longitude East West", "Länge (O)"]
+)
+def test_a_name_that_only_mentions_west_changes_no_sign(write, name):
+    assert rows_of(write(f"Latitude (D M S),{name}\n43.5,13.5\n")) == [(43.5, 13.5, 1)]
+
+
+def test_the_letter_o_is_read_only_where_the_language_is_known(write):
+    assert rows_of(write("Breite,Länge\n54.5 N,9.5 O\n")) == [(54.5, 9.5, 1)]
+    with pytest.raises(InputError, match="replace it with E or W"):
+        read_people(write("Latitude,Longitude\n48.4 N,4.5 O\n"))
+
+
+@pytest.mark.parametrize("second", ["name,lon,lat,people,beds", "name,lat,lon,beds,people"])
+def test_a_second_table_in_another_order_is_refused(write, second):
+    with pytest.raises(InputError, match="line 4 starts a second table"):
+        read_people(write(f"name,lat,lon,people,beds\na,43.1,13.1,5,9\n\n{second}\nb,13.2,43.2,9,5\n"))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "lat,lon,Population (%),x",
+        "lat,lon,% affected,x",
+        "lat,lon,person,x",
+        "lat,lon,capacity,x",
+        "name,Position,,Capacity,\n,lat,lon,Persons,Families",
+    ],
+)
+def test_shares_ids_and_capacities_are_only_suggested_as_people(write, header):
+    path = write(f"{header}\n{'a,' * header.startswith('name')}43.1,13.1,60,7\n")
+    assert rows_of(path) == [(43.1, 13.1, 1)]
+    assert "--weight-column" in told(path)
+
+
+def test_the_spanish_for_and_is_not_an_axis(write):
+    with pytest.raises(InputError, match="found no latitude and longitude among the columns 'nombre y"):
+        read_people(write("nombre y apellido,sala x\nCalle 5,Aula 2\n"))
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("lat,lon\n43,13\n44,13\n", "every position is in whole degrees"),
+        (CLEAN + ",,900\n,,2135\n", "skipped rows hold 900 in column 'people'"),
+        (CLEAN + BODY, "given again for 2 places, and the people are added up (lines 4, 5)"),
+        ("lat,lon,people\n43.1,13.1,\n", "column 'people' holds no values"),
+        ('Coordinate\n"(12.65,41.86)"\n', "if the extent is wrong, give --lon-column 'Coordinate'"),
+    ],
+)
+def test_what_may_be_a_slip_is_pointed_out(write, text, warning):
+    assert warning in told(write(text))
+    assert not read_people(write(CLEAN))[1].warnings
