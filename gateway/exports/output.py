@@ -85,7 +85,8 @@ def _contents(
 
 
 def _paths_by_uav(path: Path, uav_ids: list[str], warn: Warn) -> list[Path]:
-    paths, taken = [], set()
+    paths: list[Path] = []
+    taken = set()
     for uav_id in uav_ids:
         name = file_name(uav_id).encode()[:_MAX_ID_BYTES].decode(errors="ignore")
         # Windows and macOS take "A" and "a" for the same name.

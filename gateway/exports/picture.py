@@ -58,7 +58,7 @@ def _figure(plan: Plan, request: PlanRequest) -> Figure:
         (1 - (_TABLE_INCHES + 0.2) / width, 1.0 / height, _TABLE_INCHES / width, height_in / height)
     )
     chart.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    in_view = ((people_m >= low) & (people_m <= high)).all(1)
+    in_view = np.asarray(((people_m >= low) & (people_m <= high)).all(1))
     served = assign(request.people, plan.stations, request.channel).served_by_place
     legend = [
         *_draw_network(chart, plan, stations_m, bases_m),
@@ -132,10 +132,13 @@ def _draw_network(chart: Axes, plan: Plan, stations_m: Floats, bases_m: Floats) 
         )
     )
     numbered = len(plan.stations) <= _MOST_LABELS
-    chart.scatter(*stations_m.T, s=210 if numbered else 25, color=_UAV, edgecolor="white", zorder=6)
-    for number, xy in zip(_numbers(plan) if numbered else (), stations_m, strict=False):
+    chart.scatter(
+        stations_m[:, 0], stations_m[:, 1], s=210 if numbered else 25, color=_UAV, edgecolor="white", zorder=6
+    )
+    for number, (x, y) in zip(_numbers(plan) if numbered else (), stations_m, strict=False):
         chart.text(
-            *xy,
+            x,
+            y,
             number,
             color="white",
             size=7.5,
@@ -145,7 +148,7 @@ def _draw_network(chart: Axes, plan: Plan, stations_m: Floats, bases_m: Floats) 
             zorder=7,
         )
     # Large, so that its corners show below a UAV that hovers over it.
-    chart.scatter(*bases_m.T, s=380, marker="^", color=_INK, edgecolor="white", zorder=5)
+    chart.scatter(bases_m[:, 0], bases_m[:, 1], s=380, marker="^", color=_INK, edgecolor="white", zorder=5)
     return [
         _mark("o", _UAV, "UAV", 10),
         *[Line2D([], [], color=_UAV, label="link")] * bool(links),
@@ -170,7 +173,8 @@ def _draw_people(
         ("served", _SERVED, shares > 0, shares, served.sum()),
     ):
         chart.scatter(
-            *people_m[drawn].T,
+            people_m[drawn, 0],
+            people_m[drawn, 1],
             s=(areas * scale)[drawn],
             color=colour,
             linewidth=0,
@@ -190,7 +194,7 @@ def _draw_zones(chart: Axes, no_fly: NoFly, frame: LocalFrame) -> list[Patch]:
         for part in shapely.get_parts(shapely.segmentize(list(areas), 0.05)) if areas else ():
             flat = shapely.transform(part, lambda lon_lat: frame.to_xy_m(lon_lat[:, 1], lon_lat[:, 0]))
             chart.add_artist(patch_from_polygon(shapely.orient_polygons(flat), zorder=2, **style))
-        legend += [Patch(**style)] * bool(areas)  # type: ignore[arg-type]
+        legend += [Patch(**style)] * bool(areas)
     return legend
 
 

@@ -65,8 +65,9 @@ class HeadCounts:
                 )
             return column
         filled = [c for c in names.PEOPLE.among(table.cells) if not all(map(is_missing, table.cells[c]))]
-        first, *others = [c for c in filled if normal_name(c.name) == _OWN_COLUMN] or filled or [None]
-        if first and (rivals := [c for c in others if table.cells[c] != table.cells[first]]):
+        likeliest = [c for c in filled if normal_name(c.name) == _OWN_COLUMN] or filled
+        first = next(iter(likeliest), None)
+        if first and (rivals := [c for c in likeliest if table.cells[c] != table.cells[first]]):
             raise table.source.error(
                 f"columns {first} and {rivals[0]} could both be the people at a place; "
                 "choose with --weight-column"

@@ -148,7 +148,8 @@ def _circle(lon_deg: float, lat_deg: float, radius_m: float, *, inside: bool) ->
     """A polygon on the safe side of the circle: within an inclusion fence, around any other."""
     corner_m = radius_m if inside else radius_m / math.cos(math.pi / _CIRCLE_CORNERS)
     bearings_deg = np.linspace(0, 360, _CIRCLE_CORNERS, endpoint=False)
-    lons, lats, _ = Geod(ellps="WGS84").fwd(*np.broadcast_arrays(lon_deg, lat_deg, bearings_deg, corner_m))
+    ones = np.ones(_CIRCLE_CORNERS)
+    lons, lats, _ = Geod(ellps="WGS84").fwd(lon_deg * ones, lat_deg * ones, bearings_deg, corner_m * ones)
     return shapely.Polygon(np.column_stack([lons % 360 if np.ptp(lons) > 180 else lons, lats]))
 
 
@@ -160,7 +161,7 @@ def _fence_features(source: Source, fence: Any) -> Iterator[Feature]:
         first_version = [{"polygon": fence["polygon"], "inclusion": True}] if fence.get("polygon") else []
         for entry in fence.get("polygons", first_version):
             ring = [point_of(corner)[::-1] for corner in entry["polygon"]]
-            geometry = {"type": "Polygon", "coordinates": [ring]}
+            geometry: dict[str, Any] = {"type": "Polygon", "coordinates": [ring]}
             yield {"properties": {"inclusion": entry["inclusion"]}, "geometry": geometry}
         for entry in fence.get("circles", []):
             properties = {"inclusion": entry["inclusion"], "radius_m": entry["circle"]["radius"]}

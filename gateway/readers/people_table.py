@@ -148,7 +148,7 @@ def _two_column_places(
         _apply_named_hemisphere(x, parts[1][0], "W", report)
     readable = np.isfinite(x) & np.isfinite(y)
     example = ""
-    for index in np.flatnonzero(~readable):
+    for index in np.flatnonzero(~readable).tolist():
         cells = [table.cells[group[0]][index] for group in parts]
         if any(is_missing(cell) or cell.strip().lower() == "nan" for cell in cells):
             report.skip(_BLANK, [table.lines[index]])

@@ -201,7 +201,7 @@ def _point_out_losses(path: Path, settings: Settings, request: PlanRequest, warn
 
 def _ids(uavs: Sequence[_Entry]) -> list[str]:
     given = [None if uav.raw("id") is None else str(uav.raw("id")).strip() for uav in uavs]
-    free = (name for number in count(1) if (name := f"uav-{number}") not in given)
+    free = (f"uav-{number}" for number in count(1) if f"uav-{number}" not in given)
     ids: list[str] = []
     for uav, name in zip(uavs, given, strict=True):
         if name in ids:

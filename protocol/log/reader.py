@@ -69,6 +69,8 @@ class LogReader:
             except (ValueError, msgspec.DecodeError, RecursionError):
                 self.damage.places += 1
                 continue
+            if isinstance(message, Notice) and not message.node:
+                message = msgspec.structs.replace(message, node=None)
             yield from message if isinstance(message, list) else (message,)
 
     def _messages(self) -> Iterator[tuple[Topic, bytes]]:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from msgspec import Raw, Struct, json, msgpack
+from msgspec.structs import replace
 
 from protocol.core import CoreKind, Journal
 from protocol.log import channels, digest
@@ -102,7 +103,7 @@ class Recorder(Journal):
         self._guarded(self._add_frame, frame)
 
     def notice(self, notice: Notice) -> None:
-        self._guarded(lambda: self._add(CHANNELS[Topic.NOTICES], notice.time_s, json.encode(notice)))
+        self._guarded(self._add_notice, notice)
 
     def document(self, name: str, content: bytes, now_s: float) -> None:
         self._guarded(self._add_document, name, content, now_s)
@@ -172,6 +173,11 @@ class Recorder(Journal):
                 self._add_position(node.id, node.lat_deg, node.lon_deg, node.altitude_m, frame.time_s)
         if vehicles := [node for node in frame.nodes if node.role == "vehicle"]:
             self._add(channels.VEHICLES, frame.time_s, channels.points_message(vehicles))
+
+    def _add_notice(self, notice: Notice) -> None:
+        # The channel's schema says that a node is a string, so no node is an empty one.
+        stored = replace(notice, node=notice.node or "")
+        self._add(CHANNELS[Topic.NOTICES], notice.time_s, json.encode(stored))
 
     def _add_position(
         self, node: str, lat_deg: float, lon_deg: float, height_m: float, time_s: float

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 
+from gateway.readers.report import counted
 from protocol.text import printable
 from sitl.replay.summary import Json
 
-_MAX_VEHICLES, _MAX_FAULTS, _SERVICE_COLUMNS = 40, 30, 10
+_MAX_VEHICLES, _MAX_FAULTS, _NAMED_NODES, _SERVICE_COLUMNS = 40, 30, 4, 10
 
 
 def report_lines(summary: Json) -> list[str]:
     logs, vehicles = summary["logs"], summary["vehicles"]
     source = logs[0]["path"] if len(logs) == 1 else f"{len(logs)} logs"
-    lines = [f"{source}: {_clock(summary['duration_s'])}, {_counted(len(vehicles), 'vehicle')}"]
+    lines = [f"{source}: {_clock(summary['duration_s'])}, {counted(len(vehicles), 'vehicle')}"]
     sections = {
         "logs": _clocks,
         "vehicles": _vehicles,
@@ -31,10 +32,6 @@ def report_lines(summary: Json) -> list[str]:
 def _clock(time_s: float) -> str:
     minutes, seconds = divmod(round(time_s), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _table(rows: Sequence[Sequence[str]], text_columns: Sequence[int] = (0,)) -> Iterator[str]:
@@ -63,6 +60,8 @@ def _vehicles(summary: Json) -> Iterator[str]:
             vehicle["id"],
             f"{vehicle['positions']:,}",
             f"{_clock(vehicle['first_s'])}-{_clock(vehicle['last_s'])}",
+            str(vehicle["flights"]),
+            _clock(vehicle["airborne_s"]),
             f"{vehicle['max_altitude_m']:.1f} m",
             f"{vehicle['distance_m']:,.0f} m",
             "{:.6f},{:.6f}".format(*vehicle["last"]),
@@ -70,9 +69,8 @@ def _vehicles(summary: Json) -> Iterator[str]:
         )
         for vehicle in vehicles[:_MAX_VEHICLES]
     ]
-    yield from _table(
-        [("id", "positions", "seen", "highest", "travelled", "last fix", "state"), *rows], (0, 6)
-    )
+    header = ("id", "positions", "seen", "flights", "in the air", "highest", "travelled", "last fix", "state")
+    yield from _table([header, *rows], (0, 8))
     if len(vehicles) > _MAX_VEHICLES:
         yield f"  and {len(vehicles) - _MAX_VEHICLES} more; --json lists them all"
 
@@ -104,19 +102,25 @@ def _messages(summary: Json) -> Iterator[str]:
     if messages["mean_delay_ms"] is not None:
         yield "  on average {mean_delay_ms:,.1f} ms and {mean_hops:.1f} hops".format(**messages)
     for cause, count in messages["failures"].items():
-        yield f"  {count:,} not delivered: {cause}"
+        yield f"  {count:,} not delivered: {cause.replace('_', ' ')}"
 
 
 def _faults(summary: Json) -> Iterator[str]:
-    faults = summary["faults"]
-    gravest = sorted(faults, key=lambda fault: fault["level"] != "fault")[:_MAX_FAULTS]
+    # What every drone says alike, such as a pre-arm check, takes one line.
+    alike: dict[tuple[str, str], list[Json]] = {}
+    for fault in summary["faults"]:
+        alike.setdefault((fault["level"], fault["text"]), []).append(fault)
+    gravest = sorted(alike.values(), key=lambda group: group[0]["level"] != "fault")[:_MAX_FAULTS]
     yield "Faults (!) and cautions"
-    for fault in sorted(gravest, key=lambda fault: fault["time_s"]):
-        sign = "!" if fault["level"] == "fault" else " "
-        who = f"{fault['node']}: " if fault["node"] else ""
-        repeats = f" ({fault['count']:,} times)" if fault["count"] > 1 else ""
-        yield f"  {_clock(fault['time_s'])} {sign} {who}{fault['text']}{repeats}"
-    if more := len(faults) - len(gravest) + summary["faults_left_out"]:
+    for group in sorted(gravest, key=lambda group: group[0]["time_s"]):
+        first, count = group[0], sum(fault["count"] for fault in group)
+        nodes = list(dict.fromkeys(fault["node"] for fault in group if fault["node"]))
+        others = f" and {len(nodes) - _NAMED_NODES} more" * (len(nodes) > _NAMED_NODES)
+        who = f"{', '.join(nodes[:_NAMED_NODES])}{others}: " if nodes else ""
+        sign = "!" if first["level"] == "fault" else " "
+        repeats = f" ({count:,} times)" if count > 1 else ""
+        yield f"  {_clock(first['time_s'])} {sign} {who}{first['text']}{repeats}"
+    if more := len(alike) - len(gravest) + summary["faults_left_out"]:
         yield f"  and {more:,} more"
 
 
@@ -146,7 +150,7 @@ def _what_if(summary: Json) -> Iterator[str]:
 
 def _check(summary: Json) -> Iterator[str]:
     check = summary["check"]
-    compared = f"{_counted(check['decisions'], 'decision')} in {_counted(check['steps'], 'step')}"
+    compared = f"{counted(check['decisions'], 'decision')} in {counted(check['steps'], 'step')}"
     if difference := check["difference"]:
         yield "Check: the first decision that differs is in step {step} of {log}".format(**difference)
         yield "  at {time_s:.3f} s, in the {core} core of {node}; recorded by release {release}".format(

@@ -40,7 +40,7 @@ def summarise(mission: Mission) -> Json:
 
 
 def describe_vehicle(vehicle: Vehicle) -> Json:
-    tracks = [leg.track for leg in vehicle.legs]
+    tracks, flies = [leg.track for leg in vehicle.legs], vehicle.role == "uav"
     return {
         "id": vehicle.id,
         "positions": sum(track.positions for track in tracks),
@@ -51,6 +51,8 @@ def describe_vehicle(vehicle: Vehicle) -> Json:
         "first_s": round(vehicle.legs[0].start_s, 3),
         "last_s": round(vehicle.legs[-1].end_s, 3),
         "distance_m": round(sum(track.distance_m for track in tracks), 1),
+        "flights": sum(track.take_offs for track in tracks) if flies else 0,
+        "airborne_s": round(sum(track.airborne_s for track in tracks), 1) if flies else 0.0,
         "last_state": tracks[-1].last.state,
         "source": tracks[0].first.source.name,
     }

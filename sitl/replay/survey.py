@@ -13,6 +13,8 @@ from sitl.replay.formats.log import Log, Observation, Point, Source
 Item = TypeVar("Item")
 
 _MAX_KINDS_OF_FAULT = 500
+_AIRBORNE_ABOVE_M, _LANDED_BELOW_M = 3.0, 1.0
+_STATES_ON_THE_GROUND = ("disarmed", "landed")
 _STRIDE_DEG = 2e-5  # about 2 m: a hover's jitter is not distance flown
 
 
@@ -50,8 +52,12 @@ class Track:
         self.max_altitude_m = first.altitude_m
         self.distance_m = 0.0
         self.samples = Thinned[Point](64)
+        self.take_offs = 0
+        self.airborne_s = 0.0
+        self._airborne = False
 
     def add(self, point: Point) -> None:
+        self._follow_flight(point)
         self.last = point
         self.positions += 1
         self.max_altitude_m = max(self.max_altitude_m, point.altitude_m)
@@ -60,6 +66,15 @@ class Track:
         if abs(point.lat_deg - milestone.lat_deg) + abs(point.lon_deg - milestone.lon_deg) > _STRIDE_DEG:
             self.distance_m += ground_distance_m(position_of(milestone), position_of(point))
             self._milestone = point
+
+    def _follow_flight(self, point: Point) -> None:
+        if self._airborne:
+            self.airborne_s += point.time_s - self.last.time_s
+        least_m = _LANDED_BELOW_M if self._airborne else _AIRBORNE_ABOVE_M
+        # Height alone would miss a landing on higher ground, and take a drifting barometer for a flight.
+        airborne = point.altitude_m > least_m and point.state not in _STATES_ON_THE_GROUND
+        self.take_offs += airborne and not self._airborne
+        self._airborne = airborne
 
 
 @dataclass

@@ -118,7 +118,10 @@ class TelemetryLog(Log):
         if message_id == _HEARTBEAT:
             return _take_heartbeat(time_s, sender, *fields)
         if message_id == _STATUSTEXT:
-            return Notice(time_s, _level(fields[0], frame), sender.node, text_of(fields[1]))
+            text = text_of(fields[1])
+            # ArduPilot marks as critical the checks that fail after every start, until its sensors settle.
+            level = "warning" if text.startswith("PreArm:") else _level(fields[0], frame)
+            return Notice(time_s, level, sender.node, text)
         if message_id == _SYS_STATUS:
             sender.battery_percent = fields[0] if fields[0] >= 0 else None
         elif sender.role and _YEAR_2010_US < fields[0] < _YEAR_2112_US:

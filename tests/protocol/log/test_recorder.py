@@ -202,3 +202,14 @@ def test_near_its_limit_a_log_keeps_the_summary_and_drops_the_steps(tmp_path):
     assert path.stat().st_size < 100_000
     assert list(LogReader(path).read([Topic.DIGEST]))[-2] == records.Sent(2.0, "truck", "app", None, None)
     assert [len(batch.steps) for batch in LogReader(path).read([Topic.STEPS])] == [1]
+
+
+def test_a_notice_about_no_node_fits_its_schema_and_reads_back(tmp_path):
+    notice = Notice(1.0, "info", None, "recalled")
+    with Recorder(tmp_path / "a.mcap", node="a") as recorder:
+        recorder.notice(notice)
+    with (tmp_path / "a.mcap").open("rb") as stream:
+        ((schema, _, message),) = make_reader(stream).iter_messages()
+    assert json.loads(schema.data)["properties"]["node"] == {"type": "string"}
+    assert json.loads(message.data)["node"] == ""
+    assert list(LogReader(tmp_path / "a.mcap").read([Topic.NOTICES])) == [notice]

@@ -1,6 +1,7 @@
 import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mav
 
+from sitl.replay.report import report_lines
 from tests.sitl.replay.flight_logs import (
     LAT_DEG,
     LON_DEG,
@@ -93,4 +94,30 @@ def test_the_autopilots_complaints_are_faults_and_repeats_are_counted(summarised
     )
     assert summary["faults"] == [
         {"time_s": 4, "level": "fault", "node": "1", "text": "EKF variance", "count": 2}
+    ]
+
+
+def test_flights_are_counted_from_height_and_arming(summarised):
+    """The second landing is on a roof, and the barometer drifts after it."""
+    moments = [(True, 0), (True, 9), (True, 2), (True, 9), (True, 0), (True, 9), (False, 6), (False, 8)]
+    records = [
+        record(START_S + 10 * n, message)
+        for n, (armed, altitude_m) in enumerate(moments)
+        for message in (heartbeat(armed=armed), position(altitude_m=altitude_m))
+    ]
+    (vehicle,) = summarised(records)[0]["vehicles"]
+    assert (vehicle["flights"], vehicle["airborne_s"]) == (2, 40)
+
+
+def test_what_all_vehicles_say_alike_takes_one_line(summarised):
+    text = mav.MAVLink_statustext_message(mav.MAV_SEVERITY_CRITICAL, b"PreArm: Accels inconsistent")
+    records = [
+        record(START_S, message, sysid)
+        for sysid in range(1, 7)
+        for message in (heartbeat(), position(), text)
+    ]
+    lines = report_lines(summarised(records)[0])
+    assert lines[-2:] == [
+        "Faults (!) and cautions",
+        "  0:00:00   1, 2, 3, 4 and 2 more: PreArm: Accels inconsistent (6 times)",
     ]
