@@ -1,9 +1,9 @@
 """Whole missions on real autopilot code: take-off, stations, a redeployment, a loss and landing.
 
-    python -m benchmarks.flights [ardupilot] [px4] [mixed] [builtin] [--speedup X]
+    python -m benchmarks.flights {ardupilot,px4,mixed,builtin}... [--speedup X]
 
-The binaries are found as `hovermesh sitl` finds them. They listen on every interface, so run this in a
-network namespace of its own. Every figure is taken from the MAVLink stream, not from the gateway's state.
+The binaries are found as `hovermesh sitl` finds them. Positions and the times of waypoints are taken from
+the MAVLink stream, not from the gateway's state.
 """
 
 import argparse
@@ -17,10 +17,11 @@ import numpy as np
 
 from gateway.mission.options import MissionOptions
 from gateway.mission.pads import pad_positions
-from gateway.mission.replanning import served_through_base
 from gateway.mission.runner import Connection, MissionRunner
-from gateway.model import People, Plan, PlanRequest, Uav
+from gateway.model import People, Plan, PlanRequest, Station, Uav
+from gateway.operation.observer import linked_to_a_base
 from gateway.placement import plan
+from gateway.placement.assignment import assign
 from protocol.geodesy import Position, distance_m, offset
 from protocol.mavlink import open_link
 from protocol.mavlink.codec import decode, mav
@@ -65,6 +66,11 @@ def crowds(count: int, bearing_deg: float) -> People:
     places = [offset(BASE, east * away_m, north * away_m) for away_m in distances_m]
     lat_deg, lon_deg = np.array([(place.lat_deg, place.lon_deg) for place in places]).T
     return People(lat_deg, lon_deg, 50.0 + 10 * np.arange(count))
+
+
+def served_from(stations: list[Station], request: PlanRequest) -> float:
+    linked = linked_to_a_base(stations, request.bases)
+    return assign(request.people, linked, request.channel).served if linked else 0.0
 
 
 class Flight:
@@ -141,9 +147,7 @@ class Flight:
         hovering = [
             replace(station, position=self._seen[station.uav_id][1]) for station in runner.plan.stations
         ]
-        result.served_after_loss = served_through_base(
-            [replace(s, link_range_m=s.link_range_m + 5) for s in hovering], request
-        )
+        result.served_after_loss = served_from(hovering, request)
         self._solving = True
         result.best_after_loss = (await asyncio.to_thread(plan, request)).served
         self._solving = False

@@ -1,11 +1,11 @@
 """Turns where each drone should be into routes, in an order that keeps the mission short."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from gateway.mission.airspace.geometry import Point, at_height, first_blocker, ground_m
+from gateway.mission.airspace.geometry import Point, Tube, at_height, first_blocker, ground_m
 from gateway.mission.airspace.paths import LAYER_M, layers_m, spots_around
 from gateway.mission.airspace.traffic import Traffic
 from gateway.mission.mesh_order import MeshOrder
@@ -91,7 +91,7 @@ class Dispatcher:
         due = [(sortie, goal) for sortie in waiting if (goal := self._goals[sortie])]
         due = [entry for entry in due if now_s - self._tried_s.get(entry[0], -math.inf) >= _RETRY_S]
         held_by_mesh = []
-        for sortie, goal in sorted(due, key=lambda entry: _rank(*entry)):
+        for sortie, goal in self._in_turn(sorted(due, key=lambda entry: _rank(*entry))):
             self._tried_s[sortie] = now_s
             waited_s = now_s - self._waiting_since_s.setdefault(sortie, now_s)
             if not self._mesh_allows(sortie, goal, waited_s):
@@ -100,6 +100,15 @@ class Dispatcher:
                 self._make_do(sortie, goal, waited_s, now_s)
         if held_by_mesh and now_s - self._moved_s > 3 * _RETRY_S:
             self._break_mesh_deadlock(held_by_mesh, now_s)
+
+    def _in_turn(self, due: list[tuple[Sortie, Goal]]) -> Iterator[tuple[Sortie, Goal]]:
+        """One that hovers in another's straight way goes first, so that the other need not go round it."""
+        while due:
+            standing = {sortie: sortie.lane.claim() for sortie, _ in due if sortie.stage == "flying"}
+            free = (entry for entry in due if not _is_held_up(*entry, standing))
+            entry = next(free, due[0])
+            due.remove(entry)
+            yield entry
 
     def _admit(self, sortie: Sortie, goal: Goal, end: Point, now_s: float) -> bool:
         lane = sortie.lane
@@ -194,6 +203,13 @@ class Dispatcher:
 
 def _place(goal: Goal | None) -> tuple[Point, bool] | None:
     return None if goal is None else (goal.at, goal.lands)
+
+
+def _is_held_up(sortie: Sortie, goal: Goal, standing: Mapping[Sortie, list[Tube]]) -> bool:
+    if goal.lands or sortie not in standing:
+        return False
+    others = (tube for other, claim in standing.items() if other is not sortie for tube in claim)
+    return first_blocker(others, sortie.lane.target, goal.at) is not None
 
 
 def _rank(sortie: Sortie, goal: Goal) -> tuple[bool, bool, float]:

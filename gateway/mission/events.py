@@ -79,7 +79,7 @@ class Command(Struct, frozen=True, tag=True):
 
 
 class Solved(Struct, frozen=True, tag=True):
-    """The answer to a `Solve`. With no posts, nothing is to move, and `remark` says why."""
+    """The answer to a `Solve`. With no posts, nothing is to move. `remark` tells of a failure."""
 
     number: int
     posts: tuple[Post, ...] = ()

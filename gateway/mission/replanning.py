@@ -10,6 +10,7 @@ import shapely
 from scipy.optimize import linear_sum_assignment
 from shapely.geometry.base import BaseGeometry
 
+from gateway.mission.airspace.geometry import CRUISE_MPS
 from gateway.mission.events import Solve, Solved
 from gateway.mission.setup import post_of, stations_of
 from gateway.mission.status import Post
@@ -19,9 +20,11 @@ from gateway.placement.assignment import assign
 from gateway.placement.reach import station_at
 from gateway.placement.verify import plan_from_stations
 from protocol.errors import HovermeshError
-from protocol.geodesy import Position, ground_distance_m, offset
+from protocol.geodesy import Position, east_north_m, ground_distance_m, offset
 
 _TIME_LIMIT_S = 4.0  # new waypoints are due within 15 s of a loss
+# After a loss, a swarm that still serves this share moves only if the gain soon makes up for the move.
+_GOOD_ENOUGH, _PAYBACK_S, _MOMENTS = 0.96, 300.0, 5
 _KEEP_OFF_M = 20.0
 _INSIDE_FENCE_M = 5.0
 
@@ -46,8 +49,29 @@ def replan(request: PlanRequest, uavs: Mapping[str, Uav], asked: Solve) -> tuple
     except HovermeshError as error:
         return Solved(asked.number, remark=str(error)), None
     whereabouts = {candidate.uav_id: candidate.position for candidate in asked.candidates}
-    posts = least_flying(new.stations, whereabouts, request, uavs)
-    return Solved(asked.number, posts, float(new.served), served_through_base(present, request)), new.bound
+    posts = least_flying(new.stations, whereabouts, request, uavs, in_haste=asked.reason == "fleet")
+    before = served_through_base(present, request)
+    if asked.reason == "fleet" and _GOOD_ENOUGH * new.served <= before < new.served:
+        missed = _people_seconds_missed(stations_of(posts, request, uavs), whereabouts, before, request)
+        if missed > (new.served - before) * _PAYBACK_S:
+            return Solved(asked.number, (), float(new.served), before), new.bound
+    return Solved(asked.number, posts, float(new.served), before), new.bound
+
+
+def _people_seconds_missed(
+    stations: Sequence[Station], whereabouts: Mapping[str, Position], before: float, request: PlanRequest
+) -> float:
+    """While all fly straight to their new stations, and links break on the way."""
+    legs = [(s, east_north_m(s.position, whereabouts[s.uav_id])) for s in stations]
+    step_m = max(math.hypot(*leg) for _, leg in legs) / _MOMENTS
+    missed = 0.0
+    for moment in range(_MOMENTS):
+        flying = []
+        for station, (east_m, north_m) in legs:
+            left = max(1 - (moment + 0.5) * step_m / max(math.hypot(east_m, north_m), 1e-9), 0.0)
+            flying.append(replace(station, position=offset(station.position, left * east_m, left * north_m)))
+        missed += (before - served_through_base(flying, request)) * step_m / CRUISE_MPS
+    return missed
 
 
 def served_through_base(stations: Sequence[Station], request: PlanRequest) -> float:
@@ -66,8 +90,13 @@ def least_flying(
     whereabouts: Mapping[str, Position],
     request: PlanRequest,
     uavs: Mapping[str, Uav],
+    *,
+    in_haste: bool = False,
 ) -> tuple[Post, ...]:
-    """Any UAV that can do a station's work may take it; the total distance flown is the least."""
+    """Any UAV that can do a station's work may take it; the total distance flown is the least.
+
+    In haste it is the sum of squares: several short flights at once close a gap sooner than a long one.
+    """
     uav_ids = list(whereabouts)
     distances_m = np.array(
         [
@@ -81,7 +110,7 @@ def least_flying(
             for station in stations
         ]
     )
-    rows, columns = linear_sum_assignment(distances_m)
+    rows, columns = linear_sum_assignment(distances_m**2 if in_haste else distances_m)
     return tuple(
         post_of(replace(stations[row], uav_id=uav_ids[column]))
         for row, column in zip(rows, columns, strict=True)

@@ -84,13 +84,14 @@ class Staffing:
         self._asked = None
         if self._fleet_changed_s < math.inf:
             return
-        if not answer.posts:
-            if answer.remark:
-                self._emit(Tell("warning", None, f"the stations stay as they are: {answer.remark}"))
+        if answer.remark:
+            self._emit(Tell("warning", None, f"the stations stay as they are: {answer.remark}"))
+        if not answer.posts and not answer.served:
             return
         gain = _GAIN_AFTER_LOSS if asked.reason == "fleet" else self._options.replan_gain
         figures = f"{answer.served:,.0f} people served, against {answer.served_before:,.0f} as things stand"
-        if answer.served <= answer.served_before or answer.served < answer.served_before * (1 + gain):
+        gains = answer.served > answer.served_before and answer.served >= answer.served_before * (1 + gain)
+        if not (answer.posts and gains):
             self._emit(Tell("info", None, f"a new plan is not worth moving for: {figures}"))
             return
         self.posts = {post.uav_id: post for post in answer.posts}

@@ -32,25 +32,31 @@ BASE = Position(46.5, 11.25, 489.0)
 STEP_S = 0.25
 
 
-def place(east_m, north_m, rise_m=0.0):
-    at = offset(BASE, east_m, north_m)
-    return Position(at.lat_deg, at.lon_deg, BASE.amsl_m + rise_m)
+def place(east_m, north_m, rise_m=0.0, base=BASE):
+    at = offset(base, east_m, north_m)
+    return Position(at.lat_deg, at.lon_deg, base.amsl_m + rise_m)
 
 
-def xyz(position):
-    return (*east_north_m(BASE, position), position.amsl_m - BASE.amsl_m)
+def xyz(position, base=BASE):
+    return (*east_north_m(base, position), (position.amsl_m or 0.0) - base.amsl_m)
 
 
-def zone(*corners):
-    return shapely.Polygon([(place(*corner).lon_deg, place(*corner).lat_deg) for corner in corners])
+def zone(*corners, base=BASE):
+    """One that crosses the antimeridian runs past 180."""
+    points = [place(*corner, base=base) for corner in corners]
+    return shapely.Polygon([(_unwrapped_deg(at, base), at.lat_deg) for at in points])
+
+
+def _unwrapped_deg(position, base):
+    return position.lon_deg % 360 if abs(base.lon_deg) > 179 else position.lon_deg
 
 
 def name(number):
     return f"uav-{number + 1}"
 
 
-def posts_at(stations, altitude_m=60.0):
-    return tuple(Post(name(number), place(*at), altitude_m) for number, at in enumerate(stations) if at)
+def posts_at(stations, altitude_m=60.0, base=BASE):
+    return tuple(Post(name(n), place(*at, base=base), altitude_m) for n, at in enumerate(stations) if at)
 
 
 def stay(asked):
@@ -64,6 +70,7 @@ class Field:
         self,
         stations,
         *,
+        base=BASE,
         pads=None,
         altitude_m=60.0,
         makes=("ardupilot", "px4"),
@@ -80,8 +87,9 @@ class Field:
     ):
         pads = pads or [(20.0 * (number % 5), -20.0 * (number // 5)) for number in range(len(stations))]
         self.now_s, self.loss, self.solver, self.zones = 0.0, loss, solver, keep_out
+        self.base, self.solving_s = base, 5.0
         self._random = random.Random(seed)
-        self.pads = {name(number): place(*pad) for number, pad in enumerate(pads)}
+        self.pads = {name(number): place(*pad, base=base) for number, pad in enumerate(pads)}
         self.copters, uavs = {}, []
         for number, (uav_id, pad) in enumerate(self.pads.items()):
             make, own = makes[number % len(makes)], (uav or (lambda _: {}))(uav_id)
@@ -96,9 +104,9 @@ class Field:
             )
         self.settings = MissionSettings(
             tuple(uavs),
-            posts_at(stations, altitude_m),
+            posts_at(stations, altitude_m, base),
             MissionOptions(**{"may_arm": True, **options}),
-            (BASE,),
+            (base,),
             tuple(shape.wkb for shape in keep_out),
             tuple(shape.wkb for shape in keep_in),
         )
@@ -142,7 +150,8 @@ class Field:
                 self.told.append((self.now_s, action.uav_id, action.text))
             elif isinstance(action, Solve):
                 self.asked.append(action)
-                self._answers.append((self.now_s + 5, self.solver(action)))
+                answer = self.solver(action)
+                self._answers.append((self.now_s + self.solving_s, answer))
             elif isinstance(action, Remember):
                 self.memory = action.memory
 
@@ -165,7 +174,7 @@ class Field:
         return {uav.id: uav.phase for uav in self.core.status().uavs}
 
     def at(self, uav_id):
-        return xyz(self.copters[uav_id].true_position())
+        return xyz(self.copters[uav_id].true_position(), self.base)
 
     def height_m(self, uav_id):
         return self.copters[uav_id].true_position().amsl_m - self.pads[uav_id].amsl_m
@@ -173,7 +182,8 @@ class Field:
     def off_station_m(self, uav_id):
         post = next(uav.station for uav in self.core.status().uavs if uav.id == uav_id)
         return math.dist(
-            (*self.at(uav_id)[:2], self.height_m(uav_id)), (*xyz(post.position)[:2], post.altitude_m)
+            (*self.at(uav_id)[:2], self.height_m(uav_id)),
+            (*xyz(post.position, self.base)[:2], post.altitude_m),
         )
 
     def said(self, words, uav_id=None):
@@ -207,7 +217,7 @@ class Field:
         for uav_id, copter in self.copters.items():
             if uav_id not in except_for:
                 assert not (copter.armed or copter.airborne or copter.crashed), (uav_id, self.told)
-                assert math.dist(self.at(uav_id), xyz(self.pads[uav_id])) < 3, (uav_id, self.told)
+                assert math.dist(self.at(uav_id), xyz(self.pads[uav_id], self.base)) < 3, (uav_id, self.told)
 
     def _through_the_air(self, uav_id, data):
         if uav_id in self.silenced or not self.in_reach(uav_id):
@@ -228,7 +238,7 @@ class Field:
         positions = {uav_id: copter.true_position() for uav_id, copter in self.copters.items()}
         # No gateway can steer a falling drone, or keep apart two that it does not control.
         points = {
-            uav_id: xyz(positions[uav_id])
+            uav_id: xyz(positions[uav_id], self.base)
             for uav_id, copter in self.copters.items()
             if copter.armed or not copter.airborne
         }
@@ -238,4 +248,5 @@ class Field:
                 self.closest_m = apart_m
         for uav_id, at in positions.items():
             self.highest_m = max(self.highest_m, at.amsl_m - self.pads[uav_id].amsl_m)
-            self.trespassed |= any(shapely.contains_xy(shape, at.lon_deg, at.lat_deg) for shape in self.zones)
+            lon_deg = _unwrapped_deg(at, self.base)
+            self.trespassed |= any(shapely.contains_xy(shape, lon_deg, at.lat_deg) for shape in self.zones)

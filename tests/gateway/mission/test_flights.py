@@ -3,8 +3,10 @@
 import math
 
 import pytest
+from msgspec.structs import replace
 
 from gateway.mission.events import Solved
+from protocol.geodesy import Position
 from tests.gateway.mission.field import Field, posts_at, zone
 
 
@@ -45,6 +47,33 @@ def test_paths_go_round_a_no_fly_zone_and_stay_inside_a_fence():
     field = Field([(180, 0), (126, 60)], keep_out=[cup], keep_in=[fence])
     field.zones = [cup, fence.buffer(0.01).difference(fence)]
     fly_out_and_back(field)
+
+
+@pytest.mark.parametrize(
+    "base", [Position(-16.8, 179.9988, 3.0), Position(-54.8, -68.3, -20.0), Position(89.9995, 40.0, 2800.0)]
+)
+def test_anywhere_on_earth_and_with_no_base(base):
+    wall = [] if base.lat_deg > 89 else [zone((100, -60), (150, -60), (150, 60), (100, 60), base=base)]
+    field = Field([(260, 0), (-60, 120)], base=base, keep_out=wall, altitude_m=30)
+    field.settings = replace(field.settings, bases=())
+    field.restart_gateway(0)
+    fly_out_and_back(field)
+
+
+def test_a_chain_that_shifts_along_sets_off_together_and_keeps_its_height():
+    chain = [(100 + 150 * number, 0) for number in range(6)]
+    shifted = posts_at([(east + 150, 0) for east, _ in chain])
+    field = Field(
+        chain,
+        replan_period_s=220,
+        solver=lambda asked: Solved(asked.number, shifted * (asked.number == 1), 2, 1),
+    )
+    field.run(lambda: field.said("redeploying"))
+    for _ in range(30):
+        field.wait(1)
+        assert min(map(field.height_m, field.copters)) > 58
+    assert max(map(field.off_station_m, field.copters)) < 2.5
+    field.assert_safe()
 
 
 def test_drones_change_places_head_on_in_a_single_layer():

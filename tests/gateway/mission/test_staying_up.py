@@ -1,12 +1,11 @@
 """Losses, batteries and re-plans."""
 
-import random
-
 import pytest
 from msgspec.structs import replace
 
 from gateway.mission.events import Solved
 from sitl.copter import Copter
+from tests.gateway.mission.faults import broken_rules, fly_with_faults
 from tests.gateway.mission.field import Field, posts_at
 
 CHAIN = [(200, 0), (500, 0), (800, 0)]
@@ -152,36 +151,7 @@ def test_with_no_spare_it_returns_in_time_even_when_held_and_the_rest_close_the_
     field.assert_safe()
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 6, 8])
+@pytest.mark.parametrize("seed", range(8))
 def test_seeded_faults_on_a_lossy_link_end_with_every_drone_accounted_for(seed):
-    dice = random.Random(seed)
-    stations = [(150 + 90 * number, dice.uniform(-200, 200)) for number in range(6)]
-    pads = [(25 * (number % 3), -25 * (number // 3), dice.uniform(0, 10)) for number in range(6)]
-    field = Field(
-        stations,
-        pads=pads,
-        loss=0.3,
-        seed=seed,
-        solver=close_the_gap,
-        duration_s=150,
-        failsafes=bool(seed % 2),
-    )
-    silent, rebooted, taken = dice.sample(sorted(field.copters), 3)
-    field.run(lambda: all(copter.airborne for copter in field.copters.values()))
-    faults = [
-        lambda: field.silenced.add(silent),
-        field.copters[rebooted].reboot,
-        lambda: field.take_over(taken),
-    ]
-    for fault in dice.sample(faults, 3):
-        field.wait(dice.randrange(5, 70))
-        fault()
-    field.run()
-    expected = dict.fromkeys(field.copters, "landed") | {
-        silent: "silent",
-        rebooted: "down",
-        taken: "released",
-    }
-    assert field.phases() == expected
-    assert not field.orders(taken, field.said("lets go", taken)[0])
-    field.assert_home(silent, rebooted, taken)
+    field, expected = fly_with_faults(seed)
+    assert not broken_rules(field, expected), field.told
