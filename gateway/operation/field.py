@@ -101,6 +101,8 @@ async def _run(briefing: Briefing, settings: FieldSettings, outputs: Outputs) ->
 def _connections(settings: FieldSettings, node: AgentNode | None) -> dict[str, Connection]:
     shared: dict[object, MavlinkLink] = {}
     connections = {}
+    # After a restart, one dead link must not keep the gateway from the other drones.
+    patient = settings.has_unfinished_mission()
     for uav in settings.fleet:
         assert uav.connection
         if node is not None and _via_mesh(uav):
@@ -108,7 +110,7 @@ def _connections(settings: FieldSettings, node: AgentNode | None) -> dict[str, C
             continue
         address = parse_connection(uav.connection)
         if address not in shared:
-            shared[address] = open_link(uav.connection, settings.signing_key)
+            shared[address] = open_link(uav.connection, settings.signing_key, patient=patient)
         connections[uav.id] = Connection(shared[address], uav.sysid)
     return connections
 
