@@ -83,6 +83,7 @@ class AgentCore:
             self._tick()
         elif type(event) is Moved:
             self._neighbours.move(event.fix and _as_logged(event.fix))
+            self._membership.renew()
         elif type(event) is Send:
             self._outbox.accept(event if type(event.to) is str else replace(event, to=_as_logged(event.to)))
         elif type(event) is RadioMeasured:
@@ -101,13 +102,15 @@ class AgentCore:
         return actions
 
     def next_timer_s(self) -> float:
-        return min(
-            self._beaconing.due_s,
-            self._neighbours.due_s,
-            self._hops.due_s,
-            self._relay.due_s,
-            self._outbox.due_s,
-        )
+        # Asked after every event, so spelled out: `min` takes three times as long.
+        due_s = self._beaconing.due_s
+        if self._neighbours.due_s < due_s:
+            due_s = self._neighbours.due_s
+        if self._hops.due_s < due_s:
+            due_s = self._hops.due_s
+        if self._relay.due_s < due_s:
+            due_s = self._relay.due_s
+        return self._outbox.due_s if self._outbox.due_s < due_s else due_s
 
     def status(self, now_s: float) -> AgentStatus:
         return AgentStatus(

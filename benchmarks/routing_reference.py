@@ -52,6 +52,9 @@ class Reference:
             low, high = (middle, high) if fits else (low, middle)
         return low / 1e6
 
+    def has(self, path: Path) -> bool:
+        return nx.is_path(self.graph, path)
+
     def capacities_bps(self, path: Path) -> np.ndarray:
         return np.array([self.graph.edges[link]["bps"] for link in pairwise(path)])
 

@@ -3,54 +3,38 @@
 import math
 import random
 from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import combinations
 
-from protocol.geodesy import Fix, Position
+from protocol.geodesy import Fix, Position, ground_distance_m
 from protocol.radio import UAV_80211P, VEHICLE_80211P, Radio, Rates, capacity_at_span_mbps
-from protocol.scene import GATEWAY_ID
-from sitl.traffic import Movement, RandomWalk, StreetGrid
-from sitl.virtual.moving import spans_in_reach_m
-from sitl.virtual.table import LinkRow
+from sitl.traffic import StreetGrid, Trace
+from sitl.virtual import LinkRow, Town
+from sitl.virtual.moving import Spans
 
 CENTRE = Position(34.05, -118.25, 0.0)
-_UAV_HEIGHT_M = 200.0
 
 
 def radio_of(node: str) -> Radio:
     return UAV_80211P if node.startswith("walker-") else VEHICLE_80211P
 
 
-@dataclass
-class Town:
-    """Vehicles, random-walk UAVs over 2 x 2 km, and a gateway on the ground in the middle."""
-
-    vehicles: Movement
-    uav_count: int
-    seed: int
-    centre: Position = CENTRE
-    start_s: float = 0.0
-    duration_s: float = math.inf
-
-    def __post_init__(self) -> None:
-        above = Position(self.centre.lat_deg, self.centre.lon_deg, _UAV_HEIGHT_M)
-        self._uavs = RandomWalk(self.uav_count, above, seed=self.seed)
-
-    def fixes_at(self, time_s: float) -> dict[str, Fix]:
-        vehicles = self.vehicles.fixes_at(self.start_s + time_s)
-        return {GATEWAY_ID: Fix(self.centre), **vehicles, **self._uavs.fixes_at(time_s)}
+def roadside(trace: Trace) -> Position:
+    """A place for the gateway: where the vehicle nearest to the middle starts."""
+    starts = (fix.position for fix in trace.steps[0].values())
+    return min(starts, key=lambda position: ground_distance_m(position, trace.centre))
 
 
 def street_town(vehicles: int, uavs: int, seed: int) -> Town:
-    return Town(StreetGrid(vehicles, CENTRE, seed=seed), uavs, seed)
+    return Town(StreetGrid(vehicles, CENTRE, seed=seed), CENTRE, uavs, seed)
 
 
 def links_between(fixes: dict[str, Fix], rates: Rates = "802.11p") -> list[LinkRow]:
     radios = {node: Radio(radio_of(node).range_m, radio_of(node).coverage_radius_m, rates) for node in fixes}
+    spans_m = Spans(fixes, radio_of)
     return [
         (a, b, capacity_at_span_mbps(radios[a], radios[b], span_m))
-        for a, spans_m in spans_in_reach_m(fixes, radio_of).items()
-        for b, span_m in spans_m.items()
+        for a in fixes
+        for b, span_m in spans_m[a].items()
         if a < b
     ]
 

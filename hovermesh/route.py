@@ -42,23 +42,32 @@ def command(
     objective: Annotated[
         ObjectiveName, typer.Option(help="The end-to-end rate, or the paper's sum of log rates.")
     ] = ObjectiveName.THROUGHPUT,
-    encoding: Annotated[str | None, typer.Option(help="The table's text encoding, if not detected.")] = None,
-    decimal: Annotated[DecimalMark | None, typer.Option(help="The table's decimal mark.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="The sheet to read, in a workbook.")] = None,
+    encoding: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The table's text encoding, such as cp1252. Default: detected."),
+    ] = None,
+    decimal: Annotated[
+        DecimalMark | None,
+        typer.Option(metavar="point|comma", help="The table's decimal mark. Default: detected."),
+    ] = None,
+    sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The sheet of a workbook that holds the links.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
 ) -> None:
     """Run an agent for each node of a table of links, and print the routes that they find.
 
     Targets share one rate. The exit status is 1 if none can be reached within the deadline.
 
-    Example: hovermesh route links.csv --from base --to clinic,school --deadline-ms 20 --packet-bytes 1500
+    Example: hovermesh route examples/links.csv --from base --to clinic --deadline-ms 20 --packet-bytes 1500
     """
     from agent.routing.objective import Demand
     from gateway.readers import read_links
     from sitl.virtual.routes import SettledTable
 
     _check_numbers(deadline_ms, packet_bytes, epsilon)
-    rows = read_links(links, encoding=encoding, decimal=decimal and decimal.value, sheet=sheet)
+    mark = decimal.value if decimal else None
+    rows = read_links(links, encoding=encoding, decimal=mark, sheet=sheet)
     nodes = list(dict.fromkeys(name for a, b, _ in rows for name in (a, b)))
     source = _node(source, nodes, links, "--from")
     targets = list(dict.fromkeys(_node(name, nodes, links, "--to") for name in _split(to, nodes)))

@@ -20,6 +20,7 @@ MAX_PACKET_BYTES = 2**40
 MAX_BPS = 10**15
 MAX_SECONDS = 1e7
 MAX_CALLS = 16
+MAX_BREAKS = 16
 
 _MAX_SPEED_MPS = 1e4
 
@@ -108,6 +109,8 @@ class Beacon(Struct, frozen=True, array_like=True, tag=1):
     adverts: dict[Name, Advert]  # by root
     wants: dict[Name, Count]  # nodes asked to become roots, each with the ticket of the request
     heard_percent: dict[Name, Annotated[int, Meta(ge=1, le=100)]] | None  # None: it does not measure
+    # Links that have just broken, each from its end that is farther from the root.
+    breaks: Annotated[tuple[tuple[Name, Name], ...], Meta(max_length=MAX_BREAKS)] = ()
 
     def __post_init__(self) -> None:
         _require(self.fix is None or is_plausible(self.fix), "an impossible fix")
@@ -187,7 +190,7 @@ encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(Message).decode
 # Agents in one process hear a beacon one after another, and share one decoding of it.
 _decode_shared = lru_cache(maxsize=8)(_decode)
-_BEACON_START = b"\x9c\x01"
+_BEACON_START = b"\x9d\x01"
 
 
 def decode(payload: bytes) -> Message:

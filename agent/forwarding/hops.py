@@ -187,7 +187,7 @@ class Hops:
     def _note_round_trip(self, neighbour: str, sample_s: float) -> None:
         """Jacobson's estimator, as in RFC 6298. Samples are capped, so one stall is soon forgotten."""
         sample_s = min(sample_s, 2 * self._step.period_s)
-        mean_s, deviation_s = self._round_trips_s.pop(neighbour, None) or (sample_s, sample_s / 2)
+        mean_s, deviation_s = self._round_trips_s.pop(neighbour, (sample_s, sample_s / 2))
         deviation_s += (abs(sample_s - mean_s) - deviation_s) / 4
         self._round_trips_s[neighbour] = mean_s + (sample_s - mean_s) / 8, deviation_s
         if len(self._round_trips_s) > _ROUND_TRIPS_REMEMBERED:

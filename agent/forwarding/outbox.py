@@ -32,6 +32,8 @@ class _Flow:
 
     messages: deque[Outgoing] = field(default_factory=deque)
     next_s: float = -math.inf
+    recheck_s: float = -math.inf  # set while none of them has a way
+    demands: set[Demand] = field(default_factory=set)  # theirs, at least
 
 
 class Outbox:
@@ -104,7 +106,7 @@ class Outbox:
         due_s = math.inf
         # The flow that sent longest ago goes first, so that flows through one neighbour take turns.
         for key, flow in sorted(self._flows.items(), key=lambda item: item[1].next_s):
-            due_s = min(due_s, self._pump(flow))
+            due_s = min(due_s, flow.recheck_s if self._is_still_stuck(key, flow) else self._pump(flow))
             if not flow.messages and flow.next_s <= now_s + _BURST_S:
                 del self._flows[key]
         if len(alarms) > 4 * _MOST_MESSAGES:
@@ -145,6 +147,7 @@ class Outbox:
             if not flow.messages:
                 flow.next_s = max(flow.next_s, not_before_s)
             flow.messages.append(message)
+            flow.demands.add(message.demand)
 
     def _tend(self, message: Outgoing) -> None:
         """End the message if it is done or out of time; otherwise poll if that is due, and set its alarm."""
@@ -155,6 +158,9 @@ class Outbox:
             ends_s += _RECEIPT_GRACE_PERIODS * self._step.period_s
         if now_s >= ends_s or (message.settled and not message.owed and now_s >= gathered_s):
             self._close(message)
+            to = message.send.to
+            if message.obstacle == "no_route" and isinstance(to, str) and self._router.known_paths(to):
+                message.obstacle = "deadline" if self._router.route(to, message.demand) else "too_slow"
             outcome = message.outcome()
             if message.send.receipt or outcome.status != "delivered":
                 self._report(outcome)
@@ -177,6 +183,15 @@ class Outbox:
         if outcome.status != "delivered":
             self._step.drops[outcome.cause] += 1
         self._step.actions.append(outcome)
+
+    def _is_still_stuck(self, to: str | Group, flow: _Flow) -> bool:
+        """Spares a walk through a long queue at every event."""
+        if self._step.now_s >= flow.recheck_s:
+            return False
+        if isinstance(to, Group):
+            return not to.members
+        router = self._router
+        return not (router.known_paths(to) and any(router.route(to, demand) for demand in flow.demands))
 
     def _pump(self, flow: _Flow) -> float:
         """Send what the pace allows. Returns when to come back."""
@@ -201,13 +216,14 @@ class Outbox:
                 break
             else:
                 self._emit(flow, message, *way)
+        recheck_s = step.now_s + _RECHECK_PERIODS * step.period_s
+        flow.recheck_s = recheck_s if passed and not messages else -math.inf
+        if not messages:
+            flow.demands = {message.demand for message in passed}
         messages.extendleft(reversed(passed))
         if not messages:
             return math.inf
-        paced_s = flow.next_s - _BURST_S / 2
-        return (
-            paced_s if flow.next_s > step.now_s + _BURST_S else step.now_s + _RECHECK_PERIODS * step.period_s
-        )
+        return flow.next_s - _BURST_S / 2 if flow.next_s > step.now_s + _BURST_S else recheck_s
 
     def _way(self, message: Outgoing) -> tuple[float, tuple[Path, ...]] | None:
         """The rate and the paths for its next fragment."""

@@ -15,9 +15,8 @@ _JITTER_SHARE = 0.1
 _SURVEY_PERIODS = 0.15
 # News waits this long, so that what arrives together leaves in one beacon.
 _GATHER_PERIODS = 0.01
-_EAGER_GATHER_PERIODS = 1e-8
-_CORRECTION_SPEEDUP = 4
-_CROWD = 16
+# Eager agents review in rounds of this length. Where they share a clock, news so moves a hop a round.
+_ROUND_PERIODS = 1e-8
 _MOST_IN_A_BURST = 8.0
 # About this many of a newcomer's neighbours tell it what they know.
 _GREETERS = 6
@@ -42,9 +41,11 @@ class Beaconing:
         self._must_speak |= must_speak
         if self._review_s == math.inf:
             step = self._step
-            self._review_s = (
-                step.now_s + step.random.uniform(0.5, 1.5) * self._gather_periods() * step.period_s
-            )
+            if step.settings.eager:
+                round_s = _ROUND_PERIODS * step.period_s
+                self._review_s = (math.floor(step.now_s / round_s + 1e-6) + 1) * round_s
+            else:
+                self._review_s = step.now_s + step.random.uniform(0.5, 1.5) * _GATHER_PERIODS * step.period_s
             self.due_s = min(self.due_s, self._review_s)
 
     def meet(self, link: Link) -> None:
@@ -76,15 +77,6 @@ class Beaconing:
         self._review_s = math.inf
         self.due_s = self._periodic_s
 
-    def _gather_periods(self) -> float:
-        if not self._step.settings.eager:
-            return _GATHER_PERIODS
-        # Corrections travel faster than first news, so they catch it up instead of following in waves.
-        has_labels = any(table.labels for table in self.router.tables.values())
-        # A hub waits longer: it has more to gather, and more hearers to trouble.
-        crowd = 1 + (len(self._neighbours.links) / _CROWD) ** 2
-        return _EAGER_GATHER_PERIODS * (crowd / _CORRECTION_SPEEDUP if has_labels else 1)
-
     def _can_afford(self) -> bool:
         if self._step.settings.eager:
             return True
@@ -95,7 +87,7 @@ class Beaconing:
     def _speak(self, urgent: bool) -> None:
         step, neighbours = self._step, self._neighbours
         calls, wants, heard_percent = self._calls(), self.router.wants.to_spread(), neighbours.heard_percent()
-        most_labels = 256
+        breaks, most_labels = self.router.take_breaks(), 256
         adverts = self.router.adverts(self._number, calls, most_labels)
         while True:
             beacon = Beacon(
@@ -110,6 +102,7 @@ class Beaconing:
                 adverts,
                 wants,
                 heard_percent,
+                breaks,
             )
             self._last = encode(beacon)
             if len(self._last) <= MAX_MESSAGE_BYTES or not adverts:

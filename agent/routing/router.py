@@ -10,7 +10,7 @@ from agent.routing.table import RootTable, extended
 from agent.routing.throughput import Throughput
 from agent.routing.wants import Wants
 from agent.step import Step
-from protocol.messages import Advert, Beacon, Call, Label
+from protocol.messages import MAX_BREAKS, Advert, Beacon, Call, Label
 from protocol.scene import GATEWAY_ID
 
 _MOST_ROOTS = 256
@@ -30,14 +30,17 @@ class Router:
         """`hurry` asks for a review soon; with True, also for a beacon whatever the review finds."""
         settings = step.settings
         self._step, self._links, self.hurry = step, links, hurry
-        self.objective: Objective = (LogSum if settings.objective == "log-sum" else Throughput)(
-            settings.epsilon
+        self.objective: Objective = (
+            LogSum(settings.epsilon, beacons_repeat=not settings.eager)
+            if settings.objective == "log-sum"
+            else Throughput(settings.epsilon)
         )
         self.default_demand = Demand(settings.deadline_s, settings.packet_bytes)
         self._eager = settings.eager
         self.tables: dict[str, RootTable] = {}
         self.wants = Wants(step)
         self._trails: dict[str, tuple[Label, float]] = {}
+        self._breaks: dict[tuple[str, str], None] = {}  # to tell in the next beacon
         self._root_until_s = step.now_s
         self._own_labels = (Label((step.id,), ()),)
 
@@ -74,6 +77,10 @@ class Router:
                 self.hurry(False)
         if before and before.adverts.keys() != beacon.adverts.keys():
             self._lose(link, keeping=beacon.adverts)
+        for broken in beacon.breaks:
+            self._pass_on(broken, link.id)
+            for table in self.tables.values():
+                table.shun(broken)
         for node, ticket in beacon.wants.items():
             if self.wants.take(node, ticket):
                 self.hurry(True)
@@ -87,6 +94,7 @@ class Router:
                 self.hurry(False)
         if not link.capacity_bps:
             self._lose(link, keeping=())
+            self._pass_on((self._step.id, link.id), link.id)
         elif not was_bps:
             self._step.stirred = True
 
@@ -109,6 +117,10 @@ class Router:
                 self._step.settings.session, pulse, self._own_labels, (pulse,), 0, *self.default_demand, calls
             )
         return adverts
+
+    def take_breaks(self) -> tuple[tuple[str, str], ...]:
+        breaks, self._breaks = tuple(self._breaks), {}
+        return breaks
 
     def learn(self, trail: Label) -> None:
         """Links work both ways, so the way that a packet came is a way back."""
@@ -177,6 +189,14 @@ class Router:
             if link.id in table.next_hops and root not in keeping:
                 table.unweighed[link.id] = ()
                 self.hurry(False)
+
+    def _pass_on(self, broken: tuple[str, str], next_hop: str) -> None:
+        """News of a break follows the paths that led over it, even those given up a moment ago."""
+        if len(self._breaks) < MAX_BREAKS and any(
+            table.used_lately(broken, next_hop) for table in self.tables.values()
+        ):
+            self._breaks[broken] = None
+            self.hurry(True)
 
     def _announce(self, table: RootTable) -> None:
         route = table.route(self.default_demand)

@@ -1,5 +1,6 @@
 """One node's labels for one root."""
 
+from collections import deque
 from collections.abc import Iterator
 from itertools import islice, pairwise
 from typing import NamedTuple
@@ -14,6 +15,11 @@ _MOST_LABELS = 192
 _NEIGHBOURS_A_REVIEW, _SHARE_A_REVIEW = 16, 0.25
 _SILENT_PERIODS = 6.0
 _SUSPECT_PERIODS = 4.0
+_SHUN_PERIODS = 1.0
+_MOST_SHUNNED = 256
+# A link may have been dead this long by the time that it is missed.
+_LATELY_PERIODS = 2.5
+_LABEL_SETS_REMEMBERED = 8
 _SESSIONS_REMEMBERED = 8
 _DEMANDS_REMEMBERED = 16
 
@@ -52,7 +58,9 @@ class RootTable:
         self._pulses = {first.session: first.pulse}
         self._setbacks = 0
         self._kept: list[Offer] = []
+        self._former: deque[tuple[float, Labels]] = deque(maxlen=_LABEL_SETS_REMEMBERED)  # and until when
         self._suspects: dict[tuple[str, str], _Suspicion] = {}
+        self._shunned_s: dict[tuple[str, str], float] = {}  # links said to be broken, and until when
         self._routes: dict[Demand, Route | None] = {}
         self._present: Label | None = None
 
@@ -68,6 +76,21 @@ class RootTable:
         hops = len(self.labels[0].nodes) if self.labels else 0
         return self._step.now_s > self.pulsed_s + (_SILENT_PERIODS + hops / 4) * self._step.period_s
 
+    def shun(self, link: tuple[str, str]) -> None:
+        """Take no path over a broken link until every neighbour has had time to withdraw its own."""
+        if len(self._shunned_s) < _MOST_SHUNNED:
+            self._shunned_s[link] = self._step.now_s + _SHUN_PERIODS * self._step.period_s
+
+    def used_lately(self, link: tuple[str, str], next_hop: str) -> bool:
+        """Whether nodes behind this one may still hold a path of its own over that link."""
+        since_s = self._step.now_s - _LATELY_PERIODS * self._step.period_s
+        return any(
+            label.nodes[1] == next_hop and link in pairwise(label.nodes)
+            for until_s, labels in (*self._former, (since_s, self.labels))
+            if until_s >= since_s
+            for label in labels
+        )
+
     def offers(self, links: dict[str, Link]) -> Iterator[Offer]:
         """Every path that the neighbours know and that does not lead back here."""
         if self.is_silent():
@@ -80,6 +103,10 @@ class RootTable:
 
     def refresh(self, links: dict[str, Link]) -> bool:
         """Choose the labels anew if anything has changed. True if a path was lost, or the first found."""
+        if self._shunned_s:
+            self._shunned_s = {
+                link: at_s for link, at_s in self._shunned_s.items() if at_s > self._step.now_s
+            }
         if self.is_silent():
             self.unweighed = dict.fromkeys(links, ())
             return self._keep([], links)
@@ -148,6 +175,7 @@ class RootTable:
             label.nodes[1]: links[label.nodes[1]].beacon.adverts[self.root].setbacks for label in labels
         }
         if labels != self.labels:
+            self._former.append((self._step.now_s, self.labels))
             self.labels = labels
             self._routes.clear()
             self._step.counters["label_changes"] += 1
@@ -191,6 +219,9 @@ class RootTable:
         return lost
 
     def _is_extensible(self, label: Label) -> bool:
+        if self._shunned_s and not self._shunned_s.keys().isdisjoint(pairwise(label.nodes)):
+            self.unweighed[label.nodes[0]] = ()  # look again, as the link may come back
+            return False
         return self._step.id not in label.nodes and len(label.nodes) < MAX_HOPS
 
     def _is_acceptable(self, offer: Offer) -> bool:

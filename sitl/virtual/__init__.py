@@ -1,9 +1,21 @@
-"""Runs agent cores in virtual time, with no broker, repeatably from a seed.
+"""Runs agent cores in virtual time, with no broker, repeatably from a seed. See docs/routing.md."""
 
-`moving` and `delivery` are imported apart: they need numpy, which a table of links does not.
-"""
-
+from sitl.virtual.delivery import Deliveries, Post, Posted, simulate
+from sitl.virtual.moving import MovingNetwork
 from sitl.virtual.network import Impairments, Network
-from sitl.virtual.table import DEFAULT_SETTINGS, LinkTable
+from sitl.virtual.table import DEFAULT_SETTINGS, LinkRow, LinkTable
+from sitl.virtual.town import Town
 
-__all__ = ["DEFAULT_SETTINGS", "Impairments", "LinkTable", "Network"]
+__all__ = [
+    "DEFAULT_SETTINGS",
+    "Deliveries",
+    "Impairments",
+    "LinkRow",
+    "LinkTable",
+    "MovingNetwork",
+    "Network",
+    "Post",
+    "Posted",
+    "Town",
+    "simulate",
+]

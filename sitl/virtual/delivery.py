@@ -3,15 +3,18 @@
 from collections import Counter
 from dataclasses import dataclass, field
 from statistics import fmean
+from typing import TYPE_CHECKING
 
 from agent.events import Action, AgentSettings, Deliver, Outcome, Send
 from protocol.area import Area
 from protocol.core import Journal
 from protocol.scene import GATEWAY_ID
-from sitl.traffic import Movement
 from sitl.virtual.moving import MovingNetwork, RadioOf
 from sitl.virtual.network import Impairments, Network
 from sitl.virtual.table import DEFAULT_SETTINGS
+
+if TYPE_CHECKING:
+    from sitl.traffic import Movement
 
 _LONGEST_DRAIN_S = 10.0
 
@@ -84,7 +87,7 @@ class Deliveries:
 
 
 def simulate(
-    movement: Movement,
+    movement: "Movement",
     radio_of: RadioOf,
     duration_s: float,
     settings: AgentSettings = DEFAULT_SETTINGS,

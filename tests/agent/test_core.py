@@ -1,7 +1,10 @@
 """The core against what the air may bring, and as a thing that a log can replay."""
 
+import json
 import math
 import random
+import re
+from pathlib import Path
 
 import msgpack
 import msgspec
@@ -11,7 +14,7 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from agent.core import AgentCore
-from agent.events import Action, AgentSettings, Event, Heard
+from agent.events import Action, AgentSettings, Event, Heard, Transmit
 from protocol.area import Circle
 from protocol.core import Journal
 from protocol.errors import InputError
@@ -99,6 +102,18 @@ def test_every_message_round_trips_also_through_another_msgpack(recorded):
         assert decode(msgpack.packb(msgpack.unpackb(payload))) == decode(payload)
 
 
+def test_the_documented_messages_are_the_ones_on_the_wire():
+    page = (Path(__file__).parents[2] / "docs/wire-messages.md").read_text(encoding="utf-8")
+    beacon, data, ack = map(json.loads, re.search(r"```json\n(.*?)```", page, re.S)[1].splitlines())
+    data[5][0][7] = b"hi"
+    for fields in (beacon, data, ack):
+        assert encode(decode(msgpack.packb(fields))) == msgpack.packb(fields)
+        assert decode(msgpack.packb([*fields, "a later field"])) == decode(msgpack.packb(fields))
+    assert msgpack.packb(ack).hex(" ") in page
+    relay = AgentCore(replace(DEFAULT_SETTINGS, id="uav-1"), 0.0)
+    assert relay.handle(Heard("truck", msgpack.packb(data)), 0.0) == [Transmit("truck", msgpack.packb(ack))]
+
+
 def test_empty_cut_and_oversized_messages_are_counted_and_the_next_good_one_is_handled(recorded):
     good = max((event.payload for _, event, _, _ in recorded.steps if type(event) is Heard), key=len)
     bad = [good[:length] for length in range(len(good))]
@@ -117,7 +132,7 @@ def test_empty_cut_and_oversized_messages_are_counted_and_the_next_good_one_is_h
     assert posted.arrivals
 
 
-@given(st.sampled_from([b"", b"\x9c\x01", b"\x96\x02", b"\x94\x03"]), st.binary(max_size=60))
+@given(st.sampled_from([b"", b"\x9d\x01", b"\x96\x02", b"\x94\x03"]), st.binary(max_size=60))
 def test_junk_is_refused_or_is_a_message(start, rest):
     try:
         message = decode(start + rest)

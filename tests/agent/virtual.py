@@ -3,8 +3,10 @@
 from itertools import pairwise
 from math import inf
 
+import pytest
 from msgspec.structs import replace
 
+from benchmarks.routing_reference import Reference
 from protocol.geodesy import Fix, Position, offset
 from protocol.radio import VEHICLE_80211P
 from sitl.virtual import DEFAULT_SETTINGS, Impairments, LinkTable
@@ -36,6 +38,14 @@ def total(network, counter):
 def path_to_gateway(network, node):
     route = network.cores[node].route_to("gateway")
     return route and route.label.nodes
+
+
+def assert_optimal(network, links):
+    reference = Reference(links, 60, 1400)
+    for node in reference.reachable("gateway"):
+        carried_mbps = reference.path_rate_mbps(path_to_gateway(network, node))
+        assert carried_mbps >= 0.99 * reference.best_rate_mbps("gateway", [node])
+        assert network.cores[node].route_to("gateway").rate_bps == pytest.approx(carried_mbps * 1e6, rel=1e-3)
 
 
 class Straight:

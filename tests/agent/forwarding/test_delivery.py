@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agent.events import MAX_PAYLOAD_BYTES, Deliver, Outcome, Send
+from agent.forwarding.outgoing import Outgoing
 from agent.forwarding.relay import MAX_QUEUED_BYTES
 from agent.forwarding.seen import Seen
 from sitl.virtual import Impairments
@@ -141,6 +142,21 @@ def test_the_sender_is_told_why_a_message_failed(send, cause):
     assert told == [Outcome("m", "failed", cause)]
     assert status(network, "a").drops[cause] >= 1
     assert all(status(network, node).queued_bytes == 0 for node in network.cores)
+
+
+@pytest.mark.parametrize(("deadline_s", "cause"), [(2.0, "no_route"), (0.002, "too_slow")])
+def test_a_queue_with_no_way_is_not_walked_for_each_new_message(monkeypatch, deadline_s, cause):
+    network, post = table(chain("a", "b", "gateway"))
+    looks, targets_owed = [], Outgoing.targets_owed
+    monkeypatch.setattr(Outgoing, "targets_owed", lambda message: looks.append(1) or targets_owed(message))
+    for _ in range(300):
+        post.send("a", "nobody" if cause == "no_route" else "gateway", deadline_s=deadline_s)
+    assert len(looks) < 10
+    patient = post.send("a", "gateway")
+    network.run_for(0.1)
+    assert patient.arrivals
+    network.run_for(3)
+    assert all(outcomes(posted) == [("failed", cause)] for posted in post.messages[:300])
 
 
 def test_a_message_to_oneself_is_delivered():

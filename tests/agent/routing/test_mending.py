@@ -1,70 +1,18 @@
-"""Routes under change: no loops, no stale news that lingers, and quick repair."""
+"""Routes under change: no stale news that lingers, and quick repair."""
 
 import random
 
 import pytest
 
-from agent.events import RouteChanged, Transmit
-from benchmarks.routing_reference import Reference
+from agent.events import RouteChanged
 from benchmarks.routing_scenes import random_links
-from protocol.messages import Data, decode
-from sitl.virtual import Impairments
-from tests.agent.virtual import chain, field, path_to_gateway, status, table, total
+from tests.agent.virtual import assert_optimal, chain, field, path_to_gateway, status, table, total
 
 DIAMOND = chain("s", "a", "b", "c", "gateway") + chain("s", "x", "y", "z", "gateway", mbps=5)
 
 
 def with_gateway(links):
     return [(a.replace("n0", "gateway"), b, mbps) for a, b, mbps in links]
-
-
-def assert_optimal(network, links):
-    reference = Reference(links, 60, 1400)
-    for node in reference.reachable("gateway"):
-        carried_mbps = reference.path_rate_mbps(path_to_gateway(network, node))
-        assert carried_mbps >= 0.99 * reference.best_rate_mbps("gateway", [node])
-        assert network.cores[node].route_to("gateway").rate_bps == pytest.approx(carried_mbps * 1e6, rel=1e-3)
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_no_packet_circles_under_loss_delay_duplication_restarts_and_slowing_links(seed):
-    chance = random.Random(seed)
-    links = with_gateway(random_links(12, 4, chance))
-    network, post = table(links, Impairments(0.15, 0.15, 0.002, 0.08), seed, measured_links=seed % 2 == 1)
-    visits = {}
-
-    def watch(node, action):
-        post.note(node, action)
-        if type(action) is Transmit and isinstance(data := decode(action.payload), Data):
-            packet = data.packet
-            assert all(node not in path for path in packet.paths)
-            if not packet.repairs:
-                assert packet.hops == len(packet.trail.nodes), "it passed a node twice"
-                assert all(set(path).isdisjoint(packet.trail.nodes) for path in packet.paths)
-            visits[node] = max(visits.get(node, 0), packet.hops)
-
-    network.on_action = watch
-    nodes = list(network.cores)
-    for _ in range(40):
-        a, b, mbps = chance.choice(links)
-        network.set_link(a, b, mbps * chance.choice([0, 1 / 3, 1 / 3, 1]))
-        if chance.random() < 0.15:
-            network.restart(chance.choice(nodes))
-        for _ in range(2):
-            post.send(
-                chance.choice(nodes), chance.choice(["gateway", "gateway", nodes[-1]]), b"x", deadline_s=5
-            )
-        network.run_for(0.4)
-    assert 3 <= max(visits.values()) <= 2 * len(nodes)
-    assert sum(bool(posted.arrivals) for posted in post.messages) > 50
-
-    network.impairments = Impairments()
-    for link in links:
-        network.set_link(*link)
-    network.run_for(45 if seed % 2 else 25)  # measured loss takes 32 beacons to be forgotten
-    if seed % 2 == 0:
-        assert_optimal(network, links)
-    assert all(path_to_gateway(network, node) for node in nodes if node != "gateway")
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -121,6 +69,17 @@ def test_a_root_that_is_gone_is_forgotten_and_a_restarted_one_is_found_again():
     posted = post.send("n5", "gateway")
     network.run_for(2)
     assert posted.arrivals
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_news_of_a_break_clears_a_crowd_far_behind_it_at_once(seed):
+    chance = random.Random(seed)
+    crowd = [(f"n{a}", f"n{b}", chance.uniform(3, 54)) for a in range(30) for b in range(max(a - 4, 0), a)]
+    ways_out = chain("n0", "a", "b", "gateway", mbps=200) + chain("n29", "x", "y", "gateway", mbps=1)
+    network, _ = table(crowd + ways_out, seed=seed, warm_up_s=10)
+    network.stop("b")
+    network.run_for(2.5)
+    assert all("x" in (path_to_gateway(network, f"n{number}") or ()) for number in range(30))
 
 
 def test_a_link_is_left_before_it_breaks():

@@ -7,11 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from agent.routing.log_sum import Weighed, link_rates_bps, trim_by_weight
+from agent.routing.log_sum import LogSum, Weighed, link_rates_bps, trim_by_weight
 from agent.routing.objective import Demand, best_rate_bps, delay_s_per_bit
 from agent.routing.throughput import Throughput
+from benchmarks.routing_optimum import log_sum_factors
 from benchmarks.routing_reference import Reference
-from benchmarks.routing_scenes import GRAPHS, random_links
+from benchmarks.routing_scenes import GRAPHS
 from protocol.messages import Label
 from sitl.virtual.routes import SettledTable
 
@@ -82,15 +83,35 @@ def test_throughput_is_within_one_percent_of_the_exact_optimum(graph):
     assert sum(shares) / len(shares) >= 0.99
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_log_sum_is_within_a_tenth_of_brute_force(seed):
-    links = random_links(7, 4.5, random.Random(seed))
+@pytest.mark.parametrize("slack", [1.5, 3, 6, 50])
+@pytest.mark.parametrize(("nodes", "degree"), [(6, 3), (7, 10), (9, 4)])
+def test_log_sum_is_within_a_tenth_of_brute_force(nodes, degree, slack):
+    factors = log_sum_factors(nodes, degree, slack, seed=5)
+    assert 1 - 1e-9 <= factors.command <= 1.1
+    assert 1 - 1e-9 <= factors.field <= 1.1
+
+
+@pytest.mark.parametrize("graph", ["ladder", "kbit/s to Gbit/s"])
+def test_log_sum_finds_a_path_in_a_larger_graph_when_only_the_quickest_will_do(graph):
+    links = GRAPHS[graph](50, random.Random(graph))
     reference = Reference(links, math.inf, 1500)
-    reference.deadline_s = reference.least_delays_s("n0")["n6"] * (1.5, 3, 6, 50)[seed % 4]
+    source = links[0][0]
+    least_s = reference.least_delays_s(source)
+    target = max(reference.reachable(source), key=least_s.get)
+    reference.deadline_s = 1.001 * least_s[target]
     demand = Demand(reference.deadline_s, 1500)
-    (route,) = SettledTable(links, "n0", demand, "log-sum", 0.03).routes(["n6"], demand).found
+    (route,) = SettledTable(links, source, demand, "log-sum", 0.03).routes([target], demand).found
     assert route.delay_ms <= reference.deadline_s * 1e3
-    assert reference.best_log_sum("n0", "n6") / 1.1 <= route.log_sum <= reference.path_log_sum(route.path)
+    assert route.log_sum == pytest.approx(reference.path_log_sum(route.path), rel=1e-3)
+
+
+@given(st.lists(capacities, min_size=1, max_size=8), st.floats(1e-4, 10))
+def test_log_sum_skips_no_label_that_is_better(paths, deadline_s):
+    demand, objective = Demand(deadline_s, 1500), LogSum(0.03, beacons_repeat=False)
+    sums = [sum(map(math.log, rates)) for path in paths if (rates := link_rates_bps(path, demand))]
+    route = objective.choose([label_of(path) for path in paths], demand, None)
+    chosen = route and sum(map(math.log, link_rates_bps(route.label.capacities_bps, demand)))
+    assert chosen == (pytest.approx(max(sums)) if sums else None)
 
 
 def test_link_rates_agree_with_a_general_optimiser():

@@ -1,14 +1,18 @@
+import re
 from itertools import permutations
+from pathlib import Path
 
 import pytest
 from msgspec.structs import replace
 
-from benchmarks.routing_scenes import Town, radio_of, street_town
+from benchmarks.routing_scenes import radio_of, street_town
+from protocol.errors import InputError
 from protocol.radio import capacity_mbps
 from sitl.traffic import read_trace
-from sitl.virtual import DEFAULT_SETTINGS, Impairments
+from sitl.virtual import DEFAULT_SETTINGS, Impairments, Town
 from sitl.virtual.delivery import simulate
 from sitl.virtual.moving import MovingNetwork
+from tests.agent.virtual import ORIGIN, Straight
 
 SETTINGS = replace(DEFAULT_SETTINGS, deadline_s=1.0)
 
@@ -30,7 +34,21 @@ def test_a_seed_repeats_its_run_and_another_does_not():
 
 def test_messages_from_real_traffic_reach_the_gateway_in_time(shared):
     trace = read_trace(shared / "data/traces/brunswick_geo.fcd.xml.gz")
-    deliveries = simulate(Town(trace, 12, 1, trace.centre, start_s=40), radio_of, 12, SETTINGS)
-    assert deliveries.sent > 300
+    town = Town(trace, trace.centre, 12, seed=1)
+    deliveries = simulate(town, town.radio_of, 8, SETTINGS)
+    assert deliveries.sent > 1000
     assert deliveries.delivered_in_deadline >= 0.98 * deliveries.sent
     assert deliveries.mean_hops > 1.5
+
+
+def test_a_vehicle_may_not_take_the_id_of_the_gateway():
+    with pytest.raises(InputError, match="'gateway' has the id"):
+        Town(Straight({"gateway": (0, 0)}), ORIGIN).fixes_at(0)
+
+
+def test_the_documented_example_runs(capsys):
+    page = (Path(__file__).parents[3] / "docs/routing.md").read_text(encoding="utf-8")
+    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], {})
+    in_time, _, sent, status = capsys.readouterr().out.split()
+    assert (int(sent), status) == (200, "delivered")
+    assert int(in_time) > 180
