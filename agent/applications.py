@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from agent.events import MAX_PAYLOAD_BYTES, Deliver, Outcome
+from agent.send_quota import SendQuota
 from protocol import topics
 from protocol.area import Area, Circle, Polygon
 from protocol.geodesy import Position
@@ -72,8 +73,11 @@ def _request(verb: str, target: str, options: dict[str, str], payload: bytes) ->
 class Applications:
     def __init__(self, node: "AgentNode", link: MqttLink, drops: Counter[str]) -> None:
         self.prefix = topics.application(node.settings.id, "")
-        self.filters = {self.prefix + rest: 1 for rest in ("send/#", "send-area/#", "status/request")}
+        # With QoS 1, Mosquitto would keep 1,000 messages of a burst and drop the rest unseen. With QoS 0 they
+        # wait in the socket, which holds far more, and in a clean session QoS 1 would save nothing.
+        self.filters = {self.prefix + rest: 0 for rest in ("send/#", "send-area/#", "status/request")}
         self._node, self._link, self._drops = node, link, drops
+        self._quota = SendQuota()
         self._held: deque[tuple[str, bytes]] = deque()
         self._held_bytes = 0
         self._status_due = self._closed = False
@@ -94,7 +98,8 @@ class Applications:
 
     def _send(self, verb: str, levels: str, payload: bytes) -> None:
         target, *option_levels = levels.split("/")
-        options = {name: value for name, _, value in (level.partition("=") for level in option_levels)}
+        pairs = (level.partition("=") for level in option_levels if level)
+        options = {name: value for name, _, value in pairs}
         label, size = options.get("receipt"), len(payload)
 
         def tell(outcome: Outcome) -> None:
@@ -103,15 +108,28 @@ class Applications:
                 receipt |= {"cause": outcome.cause, "reached": outcome.reached}
                 self._publish(f"receipt/{topics.level(target)}", msgspec.json.encode(receipt))
 
+        def conclude(outcome: Outcome) -> None:
+            self._quota.give_back(target, size)
+            tell(outcome)
+
         try:
             request = _request(verb, target, options, payload)
         except ValueError as error:
             self._drops["bad_request"] += 1
             tell(Outcome("", "failed", str(error)))
             return
+        if not self._quota.take(target, size):
+            self._drops["queue_full"] += 1
+            tell(Outcome("", "failed", "queue_full"))
+            return
         # Always confirmed end to end, asked for or not: only so can the sender be told of a loss.
         self._node.send(
-            request.to, payload, _PORT, request.deadline_s, packet_bytes=request.packet_bytes, on_outcome=tell
+            request.to,
+            payload,
+            _PORT,
+            request.deadline_s,
+            packet_bytes=request.packet_bytes,
+            on_outcome=conclude,
         )
 
     def _deliver(self, delivery: Deliver) -> None:

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from agent.config_table import Table
 from agent.events import AgentSettings, Objective
 from agent.links.mesh import DEFAULT_PORT, MeshSettings
-from agent.positions import open_positions
+from agent.positions import anchored, open_positions
 from protocol import topics
 from protocol.broker_address import BrokerAddress, parse_broker_url
 from protocol.clock import SteadyClock
@@ -73,7 +73,7 @@ def read_config(path: Path) -> AgentConfig:
     assert key_file is not None and key is not None
     config = AgentConfig(
         settings=settings,
-        position=table.text("position"),
+        position=anchored(table.text("position"), path.parent),
         broker=_broker(table),
         has_client_certificate="broker_certificate_file" in table,
         key_file=key_file,

@@ -80,6 +80,8 @@ class Table:
 
     def number(self, key: str, least: float, most: float, default: float = math.nan) -> float:
         value = self._values.get(key, default)
+        if isinstance(value, str):
+            raise self.error(key, f"must be a number, without quotes or a unit, not {quoted(value)}")
         if isinstance(value, bool) or not isinstance(value, int | float) or not least <= value <= most:
             raise self.error(key, f"must be a number from {least:,} to {most:,}, not {quoted(str(value))}")
         return float(value)

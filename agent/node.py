@@ -4,7 +4,7 @@ import asyncio
 import itertools
 from collections import Counter
 from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from typing import Self
 
 from msgspec.structs import astuple, replace
@@ -50,6 +50,7 @@ OnNotice = Callable[[Level, str], None]
 
 _NO_JOURNAL = Journal()
 _TWIN_MEMORY_S = 60.0
+_FIRST_ATTEMPT_WAIT_S = 0.5
 
 
 class AgentNode:
@@ -99,7 +100,11 @@ class AgentNode:
             self._link.start()
             stack.push_async_callback(self._link.close)
             stack.callback(self._applications.close)
-            if not self._patient:
+            if self._patient:
+                # So that the first beacon is not lost to a broker that is about to answer.
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._link.first_attempt(), _FIRST_ATTEMPT_WAIT_S)
+            else:
                 await self._link.require_connection()
             self._driver = CoreDriver(
                 "agent",
@@ -152,7 +157,9 @@ class AgentNode:
     ) -> str:
         """Returns the message's id. `on_outcome` implies a receipt, and is called once."""
         message_id = str(next(self._message_numbers))
-        if on_outcome is not None:
+        if on_outcome is not None and self._driver is None:
+            on_outcome(Outcome(message_id, "failed", "agent_stopped"))
+        elif on_outcome is not None:
             self._awaiting_outcome[message_id] = on_outcome
         self._feed(Send(message_id, to, payload, port, deadline_s, packet_bytes, receipt or bool(on_outcome)))
         return message_id
@@ -234,7 +241,7 @@ class AgentNode:
     def _on_broker_change(self, problem: str | None) -> None:
         if problem is None:
             self._notify("info", f"connected to the broker at {self._link.address}")
-        elif self._driver is not None:
+        elif self._patient or self._driver is not None:
             self._notify("warning", f"cannot use the broker at {self._link.address}: {problem}; trying again")
 
     def _hear(self, sender: str, payload: bytes) -> None:

@@ -21,5 +21,5 @@ def command(
     from agent.operations.status import ask_report, report_lines
 
     config = read_config(config_path)
-    report = asyncio.run(ask_report(config.broker, config.settings.id))
+    report = asyncio.run(ask_report(config))
     print(msgspec.json.encode(report).decode() if as_json else "\n".join(report_lines(report)))

@@ -16,6 +16,7 @@ from protocol.mqtt_connection import Connection, OnMessage
 _FIRST_PAUSE_S = 0.1
 _LONGEST_PAUSE_S = 1.0
 _CLOSING_WAIT_S = 0.5
+_DRAINING_WAIT_S = 3.0
 
 
 class MqttLink:
@@ -42,9 +43,12 @@ class MqttLink:
     def start(self) -> None:
         self._task = asyncio.create_task(self._stay_connected())
 
+    async def first_attempt(self) -> None:
+        await self._tried.wait()
+
     async def require_connection(self) -> None:
         """Waits for the first attempt, and raises if it failed."""
-        await self._tried.wait()
+        await self.first_attempt()
         if self.problem:
             raise HovermeshError(f"cannot use the broker at {self.address}: {self.problem}")
 
@@ -61,7 +65,13 @@ class MqttLink:
         self._closing.set()
 
     async def close(self) -> None:
-        self.stop()
+        """Gives the broker a moment to take what is queued."""
+        try:
+            if self._connection is not None:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._connection.drain(), _DRAINING_WAIT_S)
+        finally:
+            self.stop()
         if self._task is not None:
             await asyncio.wait([self._task], timeout=_CLOSING_WAIT_S)
 

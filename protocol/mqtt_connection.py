@@ -4,6 +4,7 @@ aiomqtt connects, subscribes and keeps the connection alive. Messages go straigh
 under it: a task for each receive and an await for each publish would cost several times the CPU.
 """
 
+import asyncio
 import os
 import socket
 import sys
@@ -14,16 +15,19 @@ from typing import Any
 
 import aiomqtt
 from paho.mqtt.client import MQTTMessage, MQTTMessageInfo
+from paho.mqtt.enums import MQTTErrorCode
 
 from protocol.broker_address import BrokerAddress
 
 OnMessage = Callable[[str, bytes, bool], None]  # topic, payload, retained
 
+_HUNG_UP = "it hangs up without an answer (check the port, TLS and login)"
 _KEEPALIVE_S = 10
 _CONNECT_TIMEOUT_S = 3.0
 _ANSWER_TIMEOUT_S = 10.0
 _MAX_BACKLOG_BYTES = 8 << 20
 _BOOKKEEPING_BYTES = 2048  # what paho holds beside each waiting payload
+_MESSAGES_PER_WAKE, _BYTES_PER_WAKE = 32, 1 << 18
 _LINUX = sys.platform == "linux"
 # TCP_THIN_LINEAR_TIMEOUTS and TCP_RTO_MAX_MS: a radio loses packets without being congested.
 _LINUX_TCP_OPTIONS = ((16, 1), (44, 1000))
@@ -49,7 +53,11 @@ class Connection(aiomqtt.Client):
         self._paho.disable_logger()
         self._paho.on_message = self._receive
         self._paho.on_publish = None
+        self._paho.on_disconnect = self._disconnect_at_any_stage
+        self._read_packet = self._paho.loop_read
+        self._paho.loop_read = self._read_several  # type: ignore[method-assign]
         self._hand_over = on_message
+        self._read_bytes = 0
         self._backlog: deque[tuple[MQTTMessageInfo, int]] = deque()
         self._backlog_bytes = 0
         self._waiting_to_write = False
@@ -68,9 +76,7 @@ class Connection(aiomqtt.Client):
 
     def send(self, topic: str, payload: bytes, qos: int) -> bool:
         """Queues a message, unless too much is waiting already."""
-        while self._backlog and self._backlog[0][0].is_published():
-            self._backlog_bytes -= self._backlog.popleft()[1]
-        if self._backlog_bytes > _MAX_BACKLOG_BYTES:
+        if self._unsent_bytes() > _MAX_BACKLOG_BYTES:
             return False
         progress = self._paho.publish(topic, payload, qos)
         if progress.rc:
@@ -78,6 +84,11 @@ class Connection(aiomqtt.Client):
         self._backlog.append((progress, len(payload) + _BOOKKEEPING_BYTES))
         self._backlog_bytes += len(payload) + _BOOKKEEPING_BYTES
         return True
+
+    async def drain(self) -> None:
+        """Waits until the broker has taken all that was queued, or is gone."""
+        while self._paho.is_connected() and self._unsent_bytes():
+            await asyncio.sleep(0.005)
 
     def abandon(self) -> None:
         """Writes what the socket will take, and closes without waiting for the broker."""
@@ -89,10 +100,33 @@ class Connection(aiomqtt.Client):
                 stuck.shutdown(socket.SHUT_RDWR)
             self._paho.loop_write()
 
-    def _receive(self, _client: Any, _userdata: Any, message: MQTTMessage) -> None:
-        if _LINUX:
+    def _unsent_bytes(self) -> int:
+        while self._backlog and self._backlog[0][0].is_published():
+            self._backlog_bytes -= self._backlog.popleft()[1]
+        return self._backlog_bytes
+
+    def _disconnect_at_any_stage(self, *arguments: Any) -> None:
+        # aiomqtt would wait out its timeout for a broker that hangs up unanswered, as rumqttd does at a
+        # wrong password.
+        if self._connected.done():
+            self._on_disconnect(*arguments)
+        else:
+            self._connected.set_exception(aiomqtt.MqttError(_HUNG_UP))
+
+    def _read_several(self, max_packets: int = 1) -> MQTTErrorCode:
+        """Messages that are handed over together are answered in one frame, so a backlog clears sooner."""
+        self._read_bytes = 0
+        for _ in range(_MESSAGES_PER_WAKE):
+            before_bytes, code = self._read_bytes, self._read_packet()
+            if code or not before_bytes < self._read_bytes < _BYTES_PER_WAKE:
+                break
+        if _LINUX and self._read_bytes:
             # A broker that leaves Nagle's algorithm on holds its next frame until this one is acknowledged.
             self._set_option(socket.TCP_QUICKACK, 1)
+        return code
+
+    def _receive(self, _client: Any, _userdata: Any, message: MQTTMessage) -> None:
+        self._read_bytes += 1 + len(message.payload)
         with suppress(UnicodeDecodeError):
             self._loop.call_soon(self._hand_over, message.topic, bytes(message.payload), bool(message.retain))
 

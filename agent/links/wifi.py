@@ -1,7 +1,9 @@
 """Each neighbour's signal and bit rate as the Wi-Fi driver reports them, through `iw` and `ip`."""
 
 import asyncio
+import os
 import re
+import shutil
 from asyncio.subprocess import DEVNULL, PIPE
 from collections.abc import Callable
 from typing import NamedTuple
@@ -30,9 +32,13 @@ def stations_by_host(station_dump: str, neighbour_table: str) -> dict[str, Stati
     return {host: by_mac[mac] for host, mac in hosts if mac in by_mac}
 
 
-async def _output_of(*command: str) -> str | None:
+async def _output_of(tool: str, *arguments: str) -> str | None:
+    # Debian keeps iw in /usr/sbin, which is not on an ordinary user's PATH.
+    path = shutil.which(tool, path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin", "/sbin"])) or tool
     try:
-        process = await asyncio.create_subprocess_exec(*command, stdin=DEVNULL, stdout=PIPE, stderr=DEVNULL)
+        process = await asyncio.create_subprocess_exec(
+            path, *arguments, stdin=DEVNULL, stdout=PIPE, stderr=DEVNULL
+        )
     except OSError:
         return None
     output, _ = await process.communicate()

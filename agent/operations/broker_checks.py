@@ -1,6 +1,7 @@
 """Tries out a broker that the operator runs: login, message size, and who else could get in."""
 
 import asyncio
+import dataclasses
 import os
 from contextlib import suppress
 
@@ -16,18 +17,30 @@ from protocol.swarm_key import neighbour_login
 
 OPEN_BROKER = "it listens beyond loopback with no credentials: the application topics are open to others"
 
-_PASSAGE_WAIT_S = 2.0
+_PASSAGE_WAIT_S = 10.0
+_BLOCKED_WAIT_S = 2.0  # for a message that should not arrive, so a sound set-up waits all of it
 _LARGE_BYTES = 1 << 20
 
 
-def is_open_to_other_hosts(config: AgentConfig) -> bool:
-    broker = config.broker
-    if config.embedded_broker or broker.username or config.has_client_certificate:
-        return False
+def _is_beyond_loopback(broker: BrokerAddress) -> bool:
     return not broker.is_loopback or listens_beyond_loopback(broker.port)
 
 
-async def _passes(entrance: BrokerAddress, exit_: BrokerAddress, topic: str, size_bytes: int = 16) -> bool:
+def is_open_to_other_hosts(config: AgentConfig) -> bool:
+    """As far as the config shows."""
+    broker = config.broker
+    if config.embedded_broker or broker.username or config.has_client_certificate:
+        return False
+    return _is_beyond_loopback(broker)
+
+
+async def _passes(
+    entrance: BrokerAddress,
+    exit_: BrokerAddress,
+    topic: str,
+    size_bytes: int = 16,
+    wait_s: float = _PASSAGE_WAIT_S,
+) -> bool:
     """Whether a message published at `entrance` reaches a subscriber at `exit_`."""
     probe, arrived = os.urandom(size_bytes), asyncio.Event()
     sender = MqttLink(entrance)
@@ -39,10 +52,21 @@ async def _passes(entrance: BrokerAddress, exit_: BrokerAddress, topic: str, siz
             await link.require_connection()
         sender.publish(topic, probe)
         with suppress(TimeoutError):
-            await asyncio.wait_for(arrived.wait(), _PASSAGE_WAIT_S)
+            await asyncio.wait_for(arrived.wait(), wait_s)
     finally:
         await asyncio.gather(sender.close(), receiver.close())
     return arrived.is_set()
+
+
+async def _lets_strangers_in(config: AgentConfig, topic: str) -> bool:
+    """Having a login proves nothing: the broker may take clients without one too."""
+    broker = config.broker
+    if config.has_client_certificate or not _is_beyond_loopback(broker):
+        return False
+    with suppress(HovermeshError):
+        anonymous = dataclasses.replace(broker, username=None, password=None)
+        return await _passes(anonymous, broker, topic, wait_s=_BLOCKED_WAIT_S)
+    return False
 
 
 async def check_outside_broker(config: AgentConfig) -> list[Finding]:
@@ -57,7 +81,7 @@ async def check_outside_broker(config: AgentConfig) -> list[Finding]:
             findings.append(Finding("warning", "broker", "it did not pass a message of 1 MiB in time"))
     except HovermeshError as error:
         return [Finding("fault", "broker", str(error))]
-    if is_open_to_other_hosts(config):
+    if await _lets_strangers_in(config, topic):
         findings.append(Finding("fault", "broker", OPEN_BROKER))
     elif not broker.is_loopback and broker.tls is None:
         findings.append(
@@ -77,7 +101,7 @@ async def check_mesh_listener(config: AgentConfig, mesh: MeshSettings) -> Findin
             return Finding(
                 "fault", "mesh", f"what neighbours publish at {door} does not reach {config.broker}"
             )
-        if await _passes(door, config.broker, topics.application(node, "check")):
+        if await _passes(door, config.broker, topics.application(node, "check"), wait_s=_BLOCKED_WAIT_S):
             return Finding("fault", "mesh", f"{door} lets neighbours publish on the application topics")
     except HovermeshError as error:
         return Finding("fault", "mesh", f"{error}; `hovermesh key --login FILE` prints the neighbours' login")

@@ -28,7 +28,7 @@ _FEWEST_DIFFERENT_BYTES = 8
 async def check_setup(config: AgentConfig) -> list[Finding]:
     report = None
     with suppress(HovermeshError):
-        report = await ask_report(config.broker, config.settings.id, attempts=2)
+        report = await ask_report(config)
     findings = [Finding("ok", "config", f"node {quoted(config.settings.id)}"), *_check_key(config)]
     if not config.embedded_broker:
         findings += await check_outside_broker(config)

@@ -1,6 +1,7 @@
 """An agent as a long-lived process: signals, systemd's watchdog, and a log that cannot flood."""
 
 import asyncio
+import ctypes
 import logging
 import os
 import signal
@@ -25,8 +26,9 @@ _SYSLOG_PRIORITIES = {logging.INFO: 6, logging.WARNING: 4}
 _BURST_LINES = 100
 _LINES_PER_S = 0.5
 _DROP_SUMMARY_PERIOD_S = 60.0
-# These are part of every first contact.
-_EXPECTED_DROPS = ("unproven_session", "no_way_back")
+# These are part of every first contact, and of every retry.
+_EXPECTED_DROPS = ("unproven_session", "no_way_back", "duplicate")
+_M_MMAP_THRESHOLD, _LARGE_BUFFER_BYTES = -3, 512 << 10
 
 log = logging.getLogger(__name__)
 
@@ -69,11 +71,23 @@ def start_logging() -> None:
     logging.raiseExceptions = False
 
 
+def _give_large_buffers_back() -> None:
+    """Left alone, glibc answers the first large message by keeping such buffers for good."""
+    with suppress(AttributeError):
+        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, _LARGE_BUFFER_BYTES)
+
+
 def _tell_systemd(state: str) -> None:
     if address := os.environ.get("NOTIFY_SOCKET"):
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel, suppress(OSError):
             channel.setblocking(False)
             channel.sendto(state.encode(), "\0" + address[1:] if address.startswith("@") else address)
+
+
+def _watchdog_period_s() -> float:
+    """A second, or half of the unit's WatchdogSec if that is less."""
+    limit_us = os.environ.get("WATCHDOG_USEC", "")
+    return min(max(int(limit_us) / 2e6, 0.01), 1.0) if limit_us.isdecimal() else 1.0
 
 
 def _log_notice(level: Level, text: str) -> None:
@@ -105,7 +119,7 @@ async def _run(config: AgentConfig, journal: Journal) -> None:
         try:
             while node.mesh is None or not node.mesh.interface_is_gone:
                 _tell_systemd("WATCHDOG=1")
-                await node.clock.sleep(1.0)
+                await node.clock.sleep(_watchdog_period_s())
         finally:
             summaries.cancel()
             _tell_systemd("STOPPING=1")
@@ -114,6 +128,7 @@ async def _run(config: AgentConfig, journal: Journal) -> None:
 
 async def serve(config: AgentConfig, journal: Journal) -> None:
     """Runs until SIGTERM or SIGINT."""
+    _give_large_buffers_back()
     running = asyncio.create_task(_run(config, journal))
 
     def stop() -> None:

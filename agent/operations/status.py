@@ -6,18 +6,19 @@ from contextlib import suppress
 
 import msgspec
 
+from agent.config import AgentConfig
 from agent.events import NeighbourStatus
 from agent.report import NodeReport, PositionReport
 from protocol import topics
-from protocol.broker_address import BrokerAddress
 from protocol.errors import HovermeshError
 from protocol.mqtt import MqttLink
 from protocol.text import printable, quoted
 
-_ASKING_PERIOD_S = 1.0
+_ASKING_PERIOD_S, _ATTEMPTS = 1.0, 4
 
 
-async def ask_report(broker: BrokerAddress, node: str, attempts: int = 4) -> NodeReport:
+async def ask_report(config: AgentConfig) -> NodeReport:
+    broker, node = config.broker, config.settings.id
     answer: asyncio.Future[NodeReport] = asyncio.get_running_loop().create_future()
 
     def take(_topic: str, payload: bytes, retained: bool) -> None:
@@ -30,10 +31,13 @@ async def ask_report(broker: BrokerAddress, node: str, attempts: int = 4) -> Nod
     link.start()
     try:
         await link.require_connection()
-        for _ in range(attempts):
+        for _ in range(_ATTEMPTS):
             link.publish(topics.application(node, "status/request"), b"")
             if (await asyncio.wait([answer], timeout=_ASKING_PERIOD_S))[0]:
                 return answer.result()
+    except HovermeshError:
+        if not config.embedded_broker:  # one that is embedded is away whenever its agent is
+            raise
     finally:
         await link.close()
     raise HovermeshError(f"no agent with the id {quoted(node)} answers on {broker}; is it running?")

@@ -1,5 +1,8 @@
 """Where a node learns its own position: a fixed point, an autopilot, gpsd or an NMEA receiver."""
 
+import re
+from pathlib import Path
+
 from agent.positions.autopilot import Autopilot
 from agent.positions.gpsd import Gpsd
 from agent.positions.nmea import NmeaReceiver
@@ -8,7 +11,14 @@ from protocol.clock import Clock
 from protocol.coordinates import parse_position
 from protocol.errors import InputError
 
-__all__ = ["PositionSource", "open_positions"]
+__all__ = ["PositionSource", "anchored", "open_positions"]
+
+_BEFORE_RELATIVE_DEVICE = re.compile(r"^\s*(?:nmea|mavlink:serial):(?=[^/])", re.IGNORECASE)
+
+
+def anchored(spec: str, folder: Path) -> str:
+    """`spec`, with a device's relative path taken from `folder`."""
+    return _BEFORE_RELATIVE_DEVICE.sub(lambda found: f"{found[0]}{folder.absolute()}/", spec)
 
 
 def open_positions(

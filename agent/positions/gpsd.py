@@ -30,7 +30,8 @@ class _Report(msgspec.Struct, rename={"kind": "class", "amsl_m": "altMSL"}):
 class Gpsd(LineSource):
     def __init__(self, address: str, clock: Clock) -> None:
         try:
-            parts = urlsplit(f"//{address.lstrip('/')}")
+            # A number alone is a port, though the resolver would take it for an IPv4 address.
+            parts = urlsplit(f"//:{address}" if address.isdecimal() else f"//{address.lstrip('/')}")
             self._host, self._port = parts.hostname or "127.0.0.1", parts.port or _DEFAULT_PORT
         except ValueError as error:
             raise InputError(f"{address!r} is not HOST:PORT: {error}") from error

@@ -14,6 +14,7 @@ OnFix = Callable[[Fix], None]
 
 LONGEST_LINE_BYTES = 1 << 16
 _RETRY_PERIOD_S = 1.0
+_LONGEST_SILENCE_S = 15.0  # real seconds, also in a simulation
 _HIGHEST_M = 100_000.0
 _FASTEST_MPS = 1_000.0
 
@@ -43,7 +44,10 @@ class FixedPosition(PositionSource):
 
 
 class LineSource(PositionSource):
-    """Opens its stream again whenever it ends: receivers are unplugged, and daemons restart."""
+    """Opens its stream again whenever it ends or falls silent.
+
+    Receivers are unplugged, daemons restart, and a host that loses power closes no connection.
+    """
 
     def __init__(self, name: str, clock: Clock) -> None:
         self._name, self._clock = name, clock
@@ -75,6 +79,8 @@ class LineSource(PositionSource):
                     self._state = "nothing heard"
                     await self._read(reader, on_fix)
                 self._state = "closed by the other end"
+            except TimeoutError:
+                self._state = "nothing heard"
             except (OSError, ValueError) as error:
                 self._state = cause_of(error)
             await self._clock.sleep(_RETRY_PERIOD_S)
@@ -82,7 +88,8 @@ class LineSource(PositionSource):
     async def _read(self, reader: asyncio.StreamReader, on_fix: OnFix) -> None:
         while not reader.at_eof():
             try:
-                line = await reader.readline()
+                async with asyncio.timeout(_LONGEST_SILENCE_S):
+                    line = await reader.readline()
             except ValueError:  # too long; the reader has thrown it away
                 continue
             self._state = "it talks, but reports no fix"

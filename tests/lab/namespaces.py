@@ -1,6 +1,7 @@
 """Nodes in network namespaces of their own, on one bridge where nftables decides who hears whom."""
 
 import ctypes
+import functools
 import os
 import shutil
 import subprocess
@@ -13,13 +14,19 @@ _CLONE_NEWNET = 0x40000000
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
+@functools.cache
 def why_unavailable():
     if os.geteuid() != 0:
         return "network namespaces need root"
     missing = [
         tool for tool in ("ip", "nft", "unshare", "mosquitto", "mosquitto_pub") if not shutil.which(tool)
     ]
-    return f"install {', '.join(missing)}" if missing else None
+    if missing:
+        return f"install {', '.join(missing)}"
+    # Root in a container may lack the right, and a small kernel the modules.
+    trial = "ip link add type veth && ip link add type bridge && nft add table bridge air"
+    done = subprocess.run(["unshare", "-n", "sh", "-c", trial], capture_output=True, text=True)
+    return f"cannot set up a network namespace: {done.stderr.strip()}" if done.returncode else None
 
 
 def _enter(namespace_file):

@@ -20,9 +20,15 @@ from protocol.geodesy import Position, offset
 
 KEY = b"a key for tests, never for flight"
 ORIGIN = Position(43.1386, 13.068)
-MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ.get('PATH', '')}:/usr/sbin")
 PATIENCE_S = 60
+# Debian keeps mosquitto, gpsd and nft there, off an ordinary user's PATH.
+os.environ["PATH"] = os.pathsep.join([*os.get_exec_path(), "/usr/sbin"])
+MOSQUITTO = shutil.which("mosquitto")
 
+# Below the ports that the system hands out, so that one stays free while its owner restarts. Each xdist
+# worker has its own share: a port is chosen some time before it is bound.
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+_PORTS = range(10_000 + _WORKER, 24_000, int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1)))
 _ports_given = set()
 
 
@@ -32,9 +38,8 @@ def east(distance_m):
 
 
 def free_port():
-    """Below the ports that the system hands out, so that it stays free while its owner restarts."""
     while True:
-        port = random.SystemRandom().randrange(10_000, 24_000)
+        port = random.SystemRandom().choice(_PORTS)
         if port in _ports_given:
             continue
         _ports_given.add(port)

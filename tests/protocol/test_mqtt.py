@@ -1,6 +1,7 @@
 """The embedded broker and the link to it, on real sockets."""
 
 import asyncio
+import dataclasses
 import signal
 import socket
 import subprocess
@@ -92,6 +93,13 @@ async def test_a_port_in_use_and_an_absent_broker_get_one_clear_message():
             pass
     with pytest.raises(HovermeshError, match=r"broker at mqtt://127.0.0.1:\d+: connection refused$"):
         await require_broker(f"mqtt://user:secret@127.0.0.1:{free_port()}")
+
+
+async def test_a_wrong_password_is_told_though_rumqttd_only_hangs_up():
+    async with embedded_broker(login=("crew", "right")) as broker:
+        await require_broker(broker.address)
+        with pytest.raises(HovermeshError, match=r"hangs up without an answer .* login"):
+            await require_broker(dataclasses.replace(broker.address, password="wrong"))
 
 
 async def test_it_never_listens_beyond_loopback_without_credentials():

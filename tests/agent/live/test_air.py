@@ -55,18 +55,31 @@ async def test_two_nodes_with_one_id_are_reported(swarm):
     )
 
 
-async def test_a_flooding_application_fills_no_queue_without_end_and_a_command_gets_through(swarm):
+@pytest.mark.parametrize("size_bytes", [0, 1 << 16], ids=["many messages", "many bytes"])
+async def test_a_flooding_application_shuts_out_neither_other_destinations_nor_commands(swarm, size_bytes):
     sender, receiver = await swarm.add("sender"), await swarm.add("receiver", 100)
-    flooder = MqttLink(swarm.broker.address)
-    flooder.start()
-    swarm.push_async_callback(flooder.close)
-    await flooder.require_connection()
-    while not sender.status().drops.get("queue_full"):
-        flooder.publish("hovermesh/app/sender/send/nobody", bytes(200_000))
-        await asyncio.sleep(0.001)
+    receiver.listen("app", lambda delivery: receiver.inbox.append(delivery.payload))
+    application = MqttLink(swarm.broker.address)
+    application.start()
+    swarm.push_async_callback(application.close)
+    await application.require_connection()
+    payload = bytes(size_bytes)
+
+    async def flood(destination):
+        refused = sender.status().drops.get("queue_full", 0)
+        while sender.status().drops.get("queue_full", 0) == refused:
+            for _ in range(1 if size_bytes else 20):
+                application.publish(f"hovermesh/app/sender/send/{destination}/deadline_ms=600000", payload)
+            await asyncio.sleep(0.001)
+
+    await flood("nobody")
+    application.publish("hovermesh/app/sender/send/receiver", payload)
+    assert await until(lambda: receiver.inbox) == [payload]
+
+    await flood("nobody-else")
     assert sender.status().queued_bytes < 10 << 20
-    sender.send("receiver", b"waypoint", "test", receipt=True)
-    assert await until(lambda: receiver.inbox) == [("sender", b"waypoint")]
+    sender.send("receiver", b"waypoint" + payload, "test", receipt=True)
+    await until(lambda: ("sender", b"waypoint" + payload) in receiver.inbox)
 
 
 async def test_an_unreachable_broker_is_one_error(swarm):

@@ -80,6 +80,19 @@ def test_paths_are_relative_to_the_file_and_the_key_stays_out_of_sight(tmp_path)
     assert config.new_session().session != config.new_session().session
 
 
+@pytest.mark.parametrize(
+    ("position", "meant"),
+    [
+        ("nmea:gps:4800", "nmea:{}/gps:4800"),
+        ("mavlink:serial:../fc", "mavlink:serial:{}/../fc"),
+        ("nmea:/dev/ttyUSB0", "nmea:/dev/ttyUSB0"),
+    ],
+)
+def test_a_device_is_relative_to_the_file_too(tmp_path, position, meant):
+    config = read_config(write_config(tmp_path / "agent.toml", id="a", position=position))
+    assert config.position == meant.format(tmp_path)
+
+
 @pytest.mark.parametrize(("name", "node"), [("truck", "truck-1"), ("gateway", "gateway"), ("drone", "uav-1")])
 def test_the_examples_are_valid(tmp_path, name, node):
     (tmp_path / "swarm.key").write_bytes(KEY)

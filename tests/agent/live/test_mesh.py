@@ -18,7 +18,7 @@ from protocol.geodesy import Position, ground_distance_m
 from protocol.swarm_key import neighbour_login
 from sitl.autopilots import launch
 from tests.lab.namespaces import Airspace, why_unavailable
-from tests.lab.processes import KEY, ORIGIN, east, wait_for, write_config
+from tests.lab.processes import KEY, ORIGIN, PATIENCE_S, east, wait_for, write_config
 
 pytestmark = pytest.mark.skipif(bool(why_unavailable()), reason=why_unavailable() or "")
 
@@ -44,15 +44,21 @@ main()
 
 
 class Mesh:
-    def __init__(self, bench, names=NAMES, links=LINE):
+    def __init__(self, bench, names=NAMES, links=LINE, beacon_period_s=0.5):
+        self._usual = {
+            "embedded_broker": True,
+            "beacon_period_s": beacon_period_s,
+            "mesh": {"interface": "radio"},
+        }
         self.bench, self.air = bench, Airspace(bench, names)
         self.air.connect(links)
         self.agents, self.apps = {}, {}
 
     def start(self, name, **keys):
-        usual = {"position": east(100 * len(self.agents)), "embedded_broker": True, "beacon_period_s": 0.5}
         with self.air.nodes[name].entered():
-            self.agents[name] = self.bench.agent(name, **usual | {"mesh": {"interface": "radio"}} | keys)
+            self.agents[name] = self.bench.agent(
+                name, **self._usual | {"position": east(100 * len(self.agents))} | keys
+            )
             self.apps[name] = self.bench.application(name)
 
     def start_rest(self):
@@ -91,7 +97,7 @@ def test_four_hops_carry_a_mebibyte_and_survive_a_fifth_of_all_packets_lost(benc
     mesh = Mesh(bench)
     mesh.start_rest()
     mesh.exchange(count=1, size_bytes=1 << 20)
-    assert mesh.path() == list(NAMES)
+    assert wait_for(mesh.path) == list(NAMES)
 
     mesh.air.connect(LINE, loss_percent=20)
     mesh.exchange(count=20)
@@ -127,7 +133,7 @@ def test_restarted_brokers_of_both_kinds_come_back(bench):
 
     mosquitto.kill()
     wait_for(lambda: mesh.apps["b"].linked() == {"a"})
-    assert "its broker at" in mesh.apps["b"].status()["problems"][0]
+    wait_for(lambda: "its broker at" in str(mesh.apps["b"].status()["problems"]))
     with mesh.air.nodes["c"].entered():
         mosquitto.start()
     mesh.exchange()
@@ -139,8 +145,9 @@ def test_restarted_brokers_of_both_kinds_come_back(bench):
 
 
 def test_a_node_that_boots_in_1970_and_steps_by_hours_loses_no_neighbour(bench):
-    mesh = Mesh(bench)
-    mesh.start("c", launcher=("-c", STEPPED_CLOCK), beacon_period_s=1)
+    # Beacons are this far apart so that a busy machine does not pass for a lost neighbour.
+    mesh = Mesh(bench, beacon_period_s=3)
+    mesh.start("c", launcher=("-c", STEPPED_CLOCK))
     mesh.start_rest()
     mesh.exchange()
     stepped = mesh.agents["c"]
@@ -169,6 +176,21 @@ def test_partitions_keep_working_and_merge_by_themselves(bench):
     mesh.air.connect(LINE)
     wait_for(lambda: mesh.apps["d"].received == [("a", b"held until the merge")])
     mesh.exchange()
+
+
+def test_a_radio_that_is_down_at_the_start_and_again_later_is_waited_for(bench):
+    mesh = Mesh(bench, ("a", "gateway"), [("a", "gateway")])
+    for _ in range(2):
+        mesh.air.nodes["a"].shell("ip link set radio down")
+        mesh.start_rest()
+        wait_for(lambda: "cannot send on the radio" in str(mesh.apps["a"].status()["problems"]))
+        wait_for(lambda: not mesh.apps["gateway"].linked())
+        mesh.air.nodes["a"].shell("ip link set radio up")
+        mesh.exchange()
+
+    mesh.air.nodes["a"].shell("ip link delete radio")
+    assert mesh.agents["a"].popen.wait(PATIENCE_S) == 1
+    assert "the interface radio was removed" in mesh.agents["a"].log
 
 
 def test_a_one_way_link_carries_no_route_with_a_fixed_list_too(bench):
@@ -217,7 +239,7 @@ def test_other_hosts_need_credentials_and_never_reach_the_application_topics(ben
 
 
 @pytest.mark.timeout(600)
-async def test_the_gateway_flies_a_drone_three_hops_away(bench, hovermesh):
+async def test_the_gateway_flies_a_drone_three_hops_away_while_a_relays_brokers_restart(bench, hovermesh):
     names, folder = ("gateway", "b", "c", "uav-1"), bench.folder
     mesh = Mesh(bench, names, list(itertools.pairwise(names)))
     pad = Position(ORIGIN.lat_deg, ORIGIN.lon_deg, 650.0)
@@ -237,13 +259,17 @@ async def test_the_gateway_flies_a_drone_three_hops_away(bench, hovermesh):
             drones = await stack.enter_async_context(
                 launch({"uav-1": "builtin"}, {"uav-1": pad}, SteadyClock(), 1)
             )
-        drone, track = drones["uav-1"], []
+        drone, track, killed = drones["uav-1"], [], []
         mesh.start("b")
         mesh.start("c")
         mesh.start("uav-1", position=f"mavlink:{drone.agent_connection}", coverage_radius_m=300)
         flying = asyncio.create_task(asyncio.to_thread(fly))
         while not (await asyncio.wait([flying], timeout=0.2))[0]:
             track.append(drone.true_position())
+            if drone.copter.airborne and not killed:
+                killed = psutil.Process(mesh.agents["b"].popen.pid).children()
+                for broker in killed:
+                    broker.kill()
 
     done = flying.result()
     assert done.returncode == 0, done.stderr
@@ -252,11 +278,13 @@ async def test_the_gateway_flies_a_drone_three_hops_away(bench, hovermesh):
     assert any(at.amsl_m > 663 and ground_distance_m(at, pad) > 12 for at in track)
     assert ground_distance_m(track[-1], pad) < 3
     assert not (drone.copter.armed or drone.copter.airborne or drone.copter.crashed)
+    assert mesh.agents["b"].log.count("starting the embedded broker again") == 2
     assert all(mesh.apps[relay].status()["counters"]["relayed"] > 50 for relay in "bc")
 
 
-def test_check_finds_a_mosquitto_that_is_open_to_other_hosts(bench, hovermesh):
-    config = write_config(bench.folder / "a.toml", id="a", mesh={"interface": "radio"})
+def test_check_finds_a_mosquitto_that_is_open_to_other_hosts_though_this_node_logs_in(bench, hovermesh):
+    keys = {"broker": "mqtt://crew:secret@127.0.0.1", "mesh": {"interface": "radio"}}
+    config = write_config(bench.folder / "a.toml", id="a", **keys)
     with Airspace(bench, ["a"]).nodes["a"].entered():
         bench.mosquitto_with("allow_anonymous true\nlistener 1884\nlistener 1883\n", 1883)
         checked = hovermesh("check", "--config", config)

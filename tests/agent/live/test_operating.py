@@ -50,7 +50,7 @@ def test_the_service_feeds_the_watchdog_stops_cleanly_and_leaves_a_log_that_repl
     systemd.bind(f"\0{name}")
     systemd.settimeout(60)
     keys = {"broker": f"mqtt://127.0.0.1:{free_port()}", "embedded_broker": True}
-    environment = os.environ | {"NOTIFY_SOCKET": f"@{name}"}
+    environment = os.environ | {"NOTIFY_SOCKET": f"@{name}", "WATCHDOG_USEC": "400000"}
     agent = bench.agent("a", "--record", bench.folder / "logs", env=environment, **keys)
     assert [systemd.recv(100) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
     process = psutil.Process(agent.popen.pid)
@@ -62,6 +62,7 @@ def test_the_service_feeds_the_watchdog_stops_cleanly_and_leaves_a_log_that_repl
     agent.popen.send_signal(stop)
     assert agent.popen.wait(60) == 0
     assert not broker.is_running() and not accepts(port_of(keys))
+    assert "is it running?" in hovermesh("status", "--config", agent.config).stderr
     replayed = hovermesh("replay", bench.folder / "logs" / "a.000001.mcap", "--check")
     assert replayed.returncode == 0, replayed.stderr
 

@@ -1,5 +1,6 @@
 import asyncio
 import functools
+import itertools
 import json
 import math
 import operator
@@ -16,6 +17,7 @@ from agent.positions.watch import FixWatch
 from protocol.clock import SteadyClock
 from protocol.geodesy import Fix, Position, ground_distance_m
 from sitl.autopilots import launch
+from tests.lab.namespaces import why_unavailable
 from tests.lab.processes import free_port, until
 
 GGA = "GNGGA,123519.00,3351.4080,S,15112.9180,W,1,08,0.9,545.4,M,46.9,M,,"
@@ -133,8 +135,9 @@ async def test_the_real_gpsd_that_starts_after_the_agent(bench):
 
     async def feed(_reader, writer):
         bench.callback(writer.close)
-        for second in range(60):
-            writer.write(b"".join(sentence(body.replace("3519", f"35{second:02}")) for body in (GGA, RMC)))
+        for second in itertools.takewhile(lambda _: not writer.is_closing(), range(3600)):
+            time_of_day = f"12{second // 60:02}{second % 60:02}"
+            writer.write(b"".join(sentence(body.replace("123519", time_of_day)) for body in (GGA, RMC)))
             await asyncio.sleep(0.2)
 
     async with (
@@ -142,11 +145,23 @@ async def test_the_real_gpsd_that_starts_after_the_agent(bench):
         watching(f"gpsd:127.0.0.1:{port}", SteadyClock()) as (watch, moves, _),
     ):
         await until(lambda: "refused" in watch.problem)
-        bench.run("gpsd", "gpsd", "-N", "-b", "-S", port, f"tcp://127.0.0.1:{feed_port}")
+        # gpsd also hands its fixes and time to the host in shared memory.
+        apart = () if why_unavailable() else ("unshare", "--ipc")
+        bench.run("gpsd", *apart, "gpsd", "-N", "-b", "-S", port, f"tcp://127.0.0.1:{feed_port}")
         await until(lambda: moves and moves[-1].position.amsl_m and moves[-1].east_mps)
         bench.close()
     assert place_of(moves[-1]) == PLACE
     assert (moves[-1].position.amsl_m, moves[-1].east_mps) == pytest.approx((545.4, 5.144), abs=0.01)
+
+
+async def test_a_gpsd_that_falls_silent_with_its_socket_open_is_called_again(monkeypatch):
+    monkeypatch.setattr("agent.positions.source._LONGEST_SILENCE_S", 0.05)
+    calls = []
+    async with await asyncio.start_server(lambda _, writer: calls.append(writer), "127.0.0.1", 0) as server:
+        async with watching(f"gpsd:{server.sockets[0].getsockname()[1]}", SteadyClock(30)):
+            await until(lambda: len(calls) > 1)
+        for call in calls:
+            call.close()
 
 
 @pytest.mark.parametrize("kind", ["builtin", "builtin-px4"])

@@ -75,10 +75,25 @@ def test_receipts_areas_and_failures_reach_the_sender(bench, port, line):
     assert sorted(c.received) == [("a", b"circle"), ("a", b"hello"), ("a", b"polygon")]
     assert b.received == [("a", b"polygon")]
 
-    a.send("nobody", b"still waiting when the agent is stopped")
+    for _ in range(500):
+        a.send("nobody/", b"still waiting when the agent is stopped")
     a.status()
     agents[0].stop()
-    wait_for(lambda: a.receipts[-1]["cause"] == "agent_stopped")
+    wait_for(
+        lambda: [(each["to"], each["cause"]) for each in a.receipts].count(("nobody", "agent_stopped")) == 500
+    )
+
+
+def test_a_burst_longer_than_mosquittos_queue_waits_for_a_busy_agent(bench, port, line):
+    bench.mosquitto(port)
+    (agent,), (a,) = line("a")
+    a.status()
+    agent.popen.send_signal(signal.SIGSTOP)
+    published = [a.send("a", b"%d" % number, qos=1) for number in range(1500)]
+    wait_for(published[-1].is_published)
+    agent.popen.send_signal(signal.SIGCONT)
+    wait_for(lambda: len(a.received) >= len(published))
+    assert [payload for _, payload in a.received] == [b"%d" % number for number in range(1500)]
 
 
 def test_a_broker_that_starts_late_and_restarts_three_times(bench, port, line):
@@ -142,7 +157,7 @@ def test_a_node_with_the_wrong_key_is_no_neighbour_and_no_relay(bench, port, hov
 
 
 def test_junk_and_a_flood_on_every_topic_are_counted_and_the_next_message_arrives(bench, port, line):
-    bench.mosquitto(port, "allow_anonymous true\nmax_queued_messages 0")
+    bench.mosquitto(port, "allow_anonymous true\nmax_queued_messages 100000")
     recorder = bench.application("recorder", port, ["hovermesh/#"])
     agents, (a, b) = line("a", "b")
     settle(a, b)
