@@ -11,7 +11,7 @@ from agent.events import Objective
 from agent.routing.log_sum import link_rates_bps
 from agent.routing.objective import Demand, Route, best_rate_bps, delay_s_per_bit
 from agent.routing.tree import merge_into_tree
-from protocol.messages import Label
+from protocol.messages import MAX_BPS, Label
 from protocol.scene import GATEWAY_ID
 from sitl.virtual.table import DEFAULT_SETTINGS, LinkRow, LinkTable
 
@@ -21,6 +21,7 @@ _ROUNDING_ROOM = 1 - 1e-9
 # Eager agents fall silent long before the second one, and idle virtual time costs nothing.
 _BEACON_PERIOD_S = 1e6
 _SETTLING_S = _BEACON_PERIOD_S / 50
+_MOST_SCALE = 1e100
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,10 @@ class SettledTable:
         self._unused = sorted(
             ((self._ids[a], self._ids[b], mbps) for a, b, mbps in links if mbps > 0), key=lambda link: link[2]
         )
+        self._mbps = {frozenset((a, b)): mbps for a, b, mbps in self._unused}
+        # Agents count whole bits a second. The best path for throughput is the same in a finer unit.
+        fastest_bps = 1e6 * max(self._mbps.values(), default=1.0)
+        self._scale = min(MAX_BPS / fastest_bps, _MOST_SCALE) if objective == "throughput" else 1.0
         self._batch = len(self._ids) if objective == "throughput" else len(links)
 
     def routes(self, targets: Sequence[str], demand: Demand) -> Routes:
@@ -78,8 +83,9 @@ class SettledTable:
         """
         routes = self._present_routes(targets, demand)
         while self._unused and (routes.unreached or self._unused[-1][2] > routes.rate_mbps):
-            for link in self._unused[-self._batch :]:
-                self._network.set_link(*link)
+            for a, b, mbps in self._unused[-self._batch :]:
+                # Agents round up, and must not choose a path that is in time only by their rounding.
+                self._network.set_link(a, b, max(mbps * self._scale - 0.999e-6, 1e-6))
             del self._unused[-self._batch :]
             self._batch *= 2
             self._network.run_for(_SETTLING_S)
@@ -102,11 +108,11 @@ class SettledTable:
         )
 
     def _capacities_bps(self, path: Sequence[str]) -> tuple[float, ...]:
-        """From the table itself: on the wire they are whole bits a second."""
-        return tuple(self._network.capacity_mbps(a, b) * 1e6 for a, b in pairwise(path))
+        return tuple(self._mbps[frozenset(link)] * 1e6 for link in pairwise(path))
 
     def _route(self, target: str, demand: Demand) -> Route | None:
-        route = self._network.cores[self._ids[target]].route_to(GATEWAY_ID, demand)
+        scaled = Demand(demand.deadline_s / self._scale, demand.packet_bytes)
+        route = self._network.cores[self._ids[target]].route_to(GATEWAY_ID, scaled)
         if route is None:
             return None
         path = route.label.nodes[::-1]

@@ -12,7 +12,7 @@ from agent.routing.objective import Demand, best_rate_bps, delay_s_per_bit
 from agent.routing.throughput import Throughput
 from benchmarks.routing_optimum import log_sum_factors
 from benchmarks.routing_reference import Reference
-from benchmarks.routing_scenes import GRAPHS
+from benchmarks.routing_scenes import GRAPHS, random_links
 from protocol.messages import Label
 from sitl.virtual.routes import SettledTable
 
@@ -81,6 +81,18 @@ def test_throughput_is_within_one_percent_of_the_exact_optimum(graph):
                 assert reference.delay_s(route.path, routes.rate_mbps) <= reference.deadline_s
     assert min(shares) >= 0.95
     assert sum(shares) / len(shares) >= 0.99
+
+
+@pytest.mark.parametrize("unit_mbps", [1e-9, 1e-6, 1e-3, 1e6])
+def test_throughput_is_as_good_at_any_scale_of_capacities(unit_mbps):
+    links = [(a, b, mbps * unit_mbps) for a, b, mbps in random_links(20, 5, random.Random(1))]
+    reference = Reference(links, math.inf, 1500)
+    least_s = reference.least_delays_s("n0")
+    settled = SettledTable(links, "n0", Demand(1, 1500), "throughput", 0.03)
+    for target in reference.reachable("n0"):
+        reference.deadline_s = 1.3 * least_s[target]
+        rate_mbps = settled.routes([target], Demand(reference.deadline_s, 1500)).rate_mbps
+        assert rate_mbps == pytest.approx(reference.best_rate_mbps("n0", [target]), rel=0.01, abs=0)
 
 
 @pytest.mark.parametrize("slack", [1.5, 3, 6, 50])
