@@ -4,7 +4,8 @@
 
 The watched node relays between `a` and the gateway in a mesh on loopback. Every 20 s a fourth node is
 killed and replaced by one with a new id, and an application reconnects. Junk comes in on the UDP port and
-through both brokers, and an application floods a destination that does not exist.
+through both brokers, and an application floods a destination that does not exist. Each relayed message
+must arrive once, or its sender be told.
 """
 
 import itertools
@@ -14,6 +15,8 @@ import statistics
 import sys
 import tempfile
 import time
+from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 import paho.mqtt.client as paho
@@ -52,7 +55,7 @@ class Soak:
         self._neighbour.connect(*self._door)
         self._neighbour.loop_start()
         bench.callback(self._neighbour.loop_stop)
-        self.sent = self.arrived = 0
+        self.sent, self.arrived, self.receipts = 0, Counter(), Counter()
 
     def step(self, number):
         for _ in range(JUNK_PER_STEP):
@@ -62,7 +65,7 @@ class Soak:
             self.watched.publish("hovermesh/inbox/watched", junk)
         for _ in range(5):
             self.watched.send("nobody/deadline_ms=10000", bytes(1000))
-        self._a.send(f"gateway/receipt={number % 100}", bytes(500))
+        self._a.send(f"gateway/receipt={number % 100}", b"%500d" % number)
         self.sent += 1
         if number % LARGE_MESSAGE_STEPS == 0:
             self._a.send("watched", bytes(1 << 20))
@@ -72,12 +75,15 @@ class Soak:
         self.collect()
 
     def collect(self):
+        """True once every message is accounted for."""
         while self._gateway.received:
-            self._gateway.received.pop()
-            self.arrived += 1
-        for application in (self._a, self.watched):
-            application.received.clear()
-            application.receipts.clear()
+            self.arrived[int(self._gateway.received.pop()[1])] += 1
+        while self._a.receipts:
+            if (receipt := self._a.receipts.pop())["to"] == "gateway":
+                self.receipts[receipt["status"]] += 1
+        for unread in (self._a.received, self.watched.received, self.watched.receipts):
+            unread.clear()
+        return self.receipts.total() >= self.sent and len(self.arrived) >= self.receipts["delivered"]
 
     def _churn(self, name):
         self._visitor.kill()
@@ -116,16 +122,18 @@ def main():
                 for name, process in soak.processes.items():
                     samples_mib[name].append(process.memory_info().rss / 2**20)
             time.sleep(STEP_S)
-        time.sleep(3)
-        soak.collect()
-        print(f"relayed {soak.arrived} of {soak.sent}; dropped {soak.watched.status()['drops']}")
+        with suppress(AssertionError):
+            wait_for(soak.collect, 90)
+        twice = soak.arrived.total() - len(soak.arrived)
+        print(f"relayed {len(soak.arrived)} of {soak.sent}, {twice} twice; receipts {dict(soak.receipts)}")
+        print(f"dropped {soak.watched.status()['drops']}")
     plot(minutes, samples_mib)
     grew, third = False, len(minutes) // 3
     for name, values in samples_mib.items():
         middle, last = statistics.median(values[third : 2 * third]), statistics.median(values[2 * third :])
         print(f"{name:22} middle third {middle:5.1f}, last third {last:5.1f}, peak {max(values):5.1f} MiB")
         grew |= last - middle > FLAT_MIB
-    sys.exit(grew or soak.arrived != soak.sent)
+    sys.exit(grew or twice > 0 or not soak.collect())
 
 
 if __name__ == "__main__":

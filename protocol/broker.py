@@ -4,6 +4,7 @@ import asyncio
 import ipaddress
 import json
 import logging
+import os
 import socket
 import sys
 from asyncio.subprocess import PIPE, Process
@@ -16,6 +17,8 @@ from protocol.errors import HovermeshError, InputError
 
 MAX_PACKET_BYTES = 8 << 20
 _RESTART_PAUSE_S = 0.5
+# Without it, glibc keeps the buffers of large messages in its heap, which then fragments for hours.
+_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(128 << 10)}
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +67,14 @@ class EmbeddedBroker:
         script = Path(__file__).with_name("broker_process.py")
         # A session of its own: Ctrl-C must not take the broker from under clients that are still closing.
         self._process = process = await asyncio.create_subprocess_exec(
-            sys.executable, "-P", script, stdin=PIPE, stdout=PIPE, stderr=PIPE, start_new_session=True
+            sys.executable,
+            "-P",
+            script,
+            stdin=PIPE,
+            stdout=PIPE,
+            stderr=PIPE,
+            env=os.environ | _ALLOCATOR,
+            start_new_session=True,
         )
         assert process.stdin and process.stdout and process.stderr
         process.stdin.write(json.dumps(settings).encode() + b"\n")
