@@ -60,13 +60,13 @@ def write_workbook(path: Path) -> None:
         archive.writestr("xl/_rels/workbook.xml.rels", '<all><Relationship Id="1" Target="a.xml"/></all>')
         with archive.open("xl/a.xml", "w") as sheet:
             names = "".join(f'<c t="str"><v>{name}</v></c>' for name in ("lat", "lon", "people"))
-            sheet.write(f"<sheetData><row>{names}</row>".encode())
+            sheet.write(f"<worksheet><sheetData><row>{names}</row>".encode())
             for row, place in enumerate(places(), 2):
                 cells = (
                     f'<c r="{at}{row}"><v>{round(n, 6)}</v></c>' for at, n in zip("ABC", place, strict=True)
                 )
                 sheet.write(f'<row r="{row}">{"".join(cells)}</row>'.encode())
-            sheet.write(b"</sheetData>")
+            sheet.write(b"</sheetData></worksheet>")
 
 
 FORMS = {

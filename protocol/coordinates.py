@@ -41,6 +41,7 @@ _ANGLE = re.compile(
     \ ?(?P<after>[NSEW])?""",
     re.VERBOSE,
 )
+_USUAL_DMS = re.compile(r"""(\d{1,3})° ?([0-5]?\d)['′] ?([0-5]?\d(?:\.\d+)?)["″] ?([NSEW])""", re.ASCII)
 # From the surest sign of where the first coordinate ends to the least sure.
 _SEPARATORS = tuple(
     re.compile(pattern) for pattern in (r"[;/|]|, | ,", r" ", r",", r"(?<=[NSEW])|(?=[NSEW+-])")
@@ -54,6 +55,11 @@ class Angle(NamedTuple):
 
 def parse_angle(text: str) -> Angle | None:
     """One coordinate, or None if the text is not one. Its range is not checked."""
+    # The usual way to write it needs no tidying, which counts in a file of a million rows.
+    if usual := _USUAL_DMS.fullmatch(text):
+        degrees, minutes, seconds, letter = usual.groups()
+        size = int(degrees) + int(minutes) / 60 + float(seconds) / 3600
+        return Angle(-size if letter in "SW" else size, "lat" if letter in "NS" else "lon")
     return _angle(_tidy(text))
 
 

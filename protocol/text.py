@@ -8,6 +8,7 @@ from protocol.errors import InputError
 
 _MAX_TEXT_BYTES = 16 * 2**20
 _SETTING = re.compile(rb"""(?:"[^"]*"|'[^']*'|[^#])*+""")  # a line up to its comment
+_QUOTED_OR_ODD_SPACE = re.compile(r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*')|[\xa0\u202f\u3000]""")
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -48,6 +49,11 @@ def read_text(path: Path) -> str:
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def with_plain_spaces(toml: str) -> str:
+    """Settings copied from a web page hold no-break spaces. Within quotes they are the user's, and stay."""
+    return _QUOTED_OR_ODD_SPACE.sub(lambda found: found[1] or " ", toml)
 
 
 def _decode(path: Path, content: bytes) -> str:

@@ -41,11 +41,16 @@ class Names:
     def __init__(self, names: str, qualifiers: str = "") -> None:
         self._names = spellings(names)
         self._qualifiers = spellings(qualifiers)
+        self._unspaced_names = [name for name in self._names if name[0] >= "\u2e80"]
+        # The search for a header asks about the same cells many times.
+        self._is_one = lru_cache(maxsize=4096)(self._is_name)
 
     def match(self, column: Column) -> bool:
+        return self._is_one(column.name) or self._is_one(column.alias)
+
+    def _is_name(self, name: str) -> bool:
         # In lower case too, where a capital does not start a word, as in "dBm".
-        forms = (column.name, column.name.lower(), column.alias)
-        return any(self._match(name_words(form)) for form in forms if form)
+        return self._match(name_words(name)) or self._match(name_words(name.lower()))
 
     def _match(self, words: tuple[str, ...]) -> bool:
         if "".join(words) in self._names:
@@ -61,7 +66,7 @@ class Names:
             return True
         # Chinese and Japanese put no spaces between words.
         unspaced = [word for word in words if word[0] >= "\u2e80"]
-        return any(name in word for word in unspaced for name in self._names if name[0] >= "\u2e80")
+        return any(name in word for word in unspaced for name in self._unspaced_names)
 
     def among(self, columns: Iterable[Column]) -> list[Column]:
         return [column for column in columns if self.match(column)]

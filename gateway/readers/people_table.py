@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -168,7 +169,11 @@ def _degrees(table: Table, parts: list[Column], wrong_axis: str) -> tuple[Floats
     if len(parts) > 1:
         rows = zip(*(table.cells[part] for part in parts), strict=True)
         cells = [" ".join(cell.strip().removesuffix(".0") for cell in row) for row in rows]
-    degrees, misplaced = np.empty(len(cells)), np.zeros(len(cells), bool)
+    misplaced = np.zeros(len(cells), bool)
+    with suppress(ValueError):
+        if "_" not in "".join(cells):  # Python reads 4_3 as 43
+            return np.fromiter(map(float, cells), float, len(cells)), misplaced
+    degrees = np.empty(len(cells))
     o_means = meaning_of_o(parts[0])
     for index, cell in enumerate(cells):
         try:

@@ -1,9 +1,11 @@
 """The one table reader: finds the header in a text file or a workbook, and keeps the columns asked for."""
 
+import gc
 import math
 import re
 from array import array
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from operator import itemgetter
@@ -72,7 +74,7 @@ class Table:
         """None for a blank, NaN for what is not a number. `unit` is a pattern that may follow each number."""
         cells = self.cells[column]
         suffix = re.compile(rf"(?<=\d)\s?(?:{unit})\s?$", re.IGNORECASE | re.MULTILINE)
-        if unit and suffix.search("\n".join(cells)):
+        if unit and not "".join(cells).isdecimal() and suffix.search("\n".join(cells)):
             cells = [suffix.sub("", cell) if suffix.search(cell) else cell for cell in cells]
         values, doubt = parse_numbers(cells, self.convention, counts=counts)
         if doubt and not doubt.settled:
@@ -151,6 +153,19 @@ def _filled(rows: Iterator[Row]) -> Iterator[Row]:
     return (row for row in rows if "".join(row[1]).strip())
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Rows make no cycles, and each collection would walk every cell kept so far."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
+
+
+@_collector_paused()
 def read_columns(source: Source, found: Found, columns: Sequence[Column], options: TableOptions) -> Table:
     grid, header = found.grid, found.header
     columns = list(dict.fromkeys(columns))

@@ -1,6 +1,7 @@
 """The sheets of an .xlsx workbook as rows of text.
 
-Read straight from the XML, so that the limits of `xml_stream` hold and a million rows take seconds.
+Read straight from the XML. openpyxl bounds neither nesting nor the text that it holds, and is too slow for
+a million rows. calamine fills the whole rectangle between two far cells, so a tiny file can end the process.
 """
 
 import posixpath
@@ -12,13 +13,14 @@ from gateway.readers.grids import Grid, Row
 from gateway.readers.limits import MAX_COLUMNS, MAX_KEPT_CHARACTERS, MAX_ROWS
 from gateway.readers.numbers import TypedNumber
 from gateway.readers.source import Source
-from gateway.readers.xml_stream import Element, elements
+from gateway.readers.xml_stream import Branch, Element, elements, grandchildren
 from protocol.text import quoted
 
 _BOOK = "xl/workbook.xml"
 _RELATIONS = "xl/_rels/workbook.xml.rels"
 _MAX_SHEETS = 256
 _STRING_OVERHEAD = 32
+_EXACT_DIGITS = 16
 
 
 def sheet_grids(source: Source, chosen: str | None) -> list[Grid]:
@@ -82,29 +84,46 @@ def _shared_strings(archive: Archive, member: str) -> list[str]:
 
 
 def _rows(archive: Archive, member: str, strings: list[str]) -> Iterator[Row]:
-    number, value = 0, ""
-    cells: list[str] = []
+    number = 0
     try:
-        for parent, name, attributes, text in _elements(archive, member):
-            if name == "v" or (name == "t" and parent != "rPh"):
-                value += text
-            elif name == "c" and value:
-                at = _column_index(attributes["r"].rstrip("0123456789")) if "r" in attributes else len(cells)
-                if not len(cells) <= at < MAX_COLUMNS:
-                    raise ValueError
-                cells += [""] * (at - len(cells))
-                cells.append(_cell(attributes.get("t", "n"), value, strings))
-                value = ""
-            elif name == "c" and "r" not in attributes and len(cells) < MAX_COLUMNS:
-                cells.append("")
-            elif name == "row":
-                number = max(int(attributes.get("r", 0)), number + 1)
+        for row in grandchildren(archive.source, archive.blocks(member)):
+            if row.tag == "row" or row.tag.endswith(":row"):
+                cells = _cells(row, row.tag.removesuffix("row"), strings)
+                number = max(int(row.get("r", 0)), number + 1)
                 if number > MAX_ROWS:
                     raise archive.source.error(f"has more than the limit of {MAX_ROWS:,} rows")
                 yield number, cells
-                cells = []
     except (ValueError, IndexError) as error:
         raise archive.source.error(f"row {number + 1} of a sheet is damaged") from error
+
+
+def _cells(row: Branch, prefix: str, strings: list[str]) -> list[str]:
+    cells: list[str] = []
+    value_tag = f"{prefix}v"
+    for cell in row:
+        kind, place = cell.get("t"), cell.get("r")
+        value = _inline_text(cell, prefix) if kind == "inlineStr" else cell.findtext(value_tag)
+        if not value:
+            cells += [""] * (place is None)
+            continue
+        if place and (gap := _column_index(place.rstrip("0123456789")) - len(cells)):
+            if not 0 < gap < MAX_COLUMNS - len(cells):
+                raise ValueError
+            cells += [""] * gap
+        if kind is None or kind == "n":
+            cells.append(_number(value))
+        elif kind == "s":
+            cells.append(strings[int(value)])
+        else:
+            cells.append(("FALSE", "TRUE")[value == "1"] if kind == "b" else value)
+    if len(cells) > MAX_COLUMNS:
+        raise ValueError
+    return cells
+
+
+def _inline_text(cell: Branch, prefix: str) -> str:
+    runs = (run for text in cell for run in (text, *text) if run.tag in (f"{prefix}is", f"{prefix}r"))
+    return "".join(run.findtext(f"{prefix}t", "") for run in runs)
 
 
 @cache
@@ -114,10 +133,9 @@ def _column_index(letters: str) -> int:
     return int(sum((ord(letter) - 64) * 26**place for place, letter in enumerate(reversed(letters)))) - 1
 
 
-def _cell(kind: str, value: str, strings: list[str]) -> str:
-    if kind == "n":
-        number = float(value)
-        return TypedNumber(int(number) if number.is_integer() and abs(number) < 1e15 else number)
-    if kind == "s":
-        return strings[int(value)]
-    return ("FALSE", "TRUE")[value == "1"] if kind == "b" else value
+def _number(value: str) -> TypedNumber:
+    """As a spreadsheet shows it: Excel stores 1.1 as 1.1000000000000001."""
+    number = float(value)
+    if number.is_integer() and abs(number) < 1e15:
+        return TypedNumber(value if value.isdecimal() else int(number))
+    return TypedNumber(value if len(value) < _EXACT_DIGITS else number)

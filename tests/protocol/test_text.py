@@ -3,7 +3,7 @@ import tomllib
 import pytest
 
 from protocol.errors import InputError
-from protocol.text import quoted, read_text
+from protocol.text import quoted, read_text, with_plain_spaces
 
 CONFIG = 'id = "Zoë"\r\nposition = "43.1° N, 13.0° E"\r\n'
 
@@ -39,3 +39,8 @@ def test_what_is_no_text_file_is_named(tmp_path):
 def test_quoted_text_cannot_steer_a_terminal():
     assert quoted("a\x1b[2J\nb") == r"'a\x1b[2J\nb'"
     assert len(quoted("x" * 10_000)) < 70
+
+
+def test_no_break_spaces_become_spaces_outside_quotes():
+    pasted = 'id\xa0=\xa0"a\xa0\\"\xa0b"\xa0# it\'s\nrange_m\u3000= 3\n'
+    assert tomllib.loads(with_plain_spaces(pasted)) == {"id": 'a\xa0"\xa0b', "range_m": 3}

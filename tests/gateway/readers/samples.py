@@ -53,3 +53,14 @@ def workbook(**sheets):
             sheet.append(row)
     book.save(content)
     return content.getvalue()
+
+
+def with_sheet(xml):
+    """A workbook of one sheet, whose XML is given."""
+    return zipped(
+        {
+            "xl/workbook.xml": '<workbook xmlns:r="r"><sheet name="a" r:id="1"/></workbook>',
+            "xl/_rels/workbook.xml.rels": '<all><Relationship Id="1" Target="a.xml"/></all>',
+            "xl/a.xml": xml,
+        }
+    )

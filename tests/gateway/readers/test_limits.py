@@ -9,7 +9,7 @@ import pytest
 
 from gateway.readers import grids, read_fleet, read_links, read_no_fly, read_people
 from protocol.errors import InputError
-from tests.gateway.readers.samples import box, collection, feature, workbook, zipped
+from tests.gateway.readers.samples import box, collection, feature, with_sheet, workbook, zipped
 
 MIB = 2**20
 ENTITIES = "".join(f'<!ENTITY e{n} "{f"&e{n - 1};" * 10 if n else "ha"}">' for n in range(10))
@@ -40,6 +40,9 @@ EXCESSES = {
     "xml depth": (lambda: "<kml>" + "<Folder>" * 100_000, "nested deeper"),
     "xml text": (lambda: zipped({"a.kml": "<kml>" + " " * 17 * MIB}), "one element is larger"),
     "xml names": (lambda: "<kml><Folder>" + "".join(f"<n{n}/>" for n in range(30_000)), "different names"),
+    "sheet depth": (lambda: with_sheet("<a>" * 100_000), "nested deeper"),
+    "sheet row": (lambda: with_sheet("<a><b><row><c><v>" + "1" * 5 * MIB), "one element is larger"),
+    "sheet entities": (lambda: with_sheet(f"<!DOCTYPE a [{ENTITIES}]><a>&e9;</a>"), "entities"),
     "entities": (lambda: f"<!DOCTYPE kml [{ENTITIES}]><kml>&e9;</kml>", "entities"),
     "outside entity": (lambda: '<!DOCTYPE kml [<!ENTITY e SYSTEM "other.txt">]><kml>&e;</kml>', "entities"),
     "unpacked size": (lambda: claiming(2**31), "unpacks to more"),

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 import pytest
 from hypothesis import given
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 
 from gateway.readers import read_people
 from protocol.errors import InputError
-from tests.gateway.readers.samples import rows_of, told, workbook
+from tests.gateway.readers.samples import rows_of, told, with_sheet, workbook
 
 CLEAN = "lat,lon,people\n-33.51,-70.2525,1200\n-33.525,-70.26,35\n"
 ROWS = [(-33.51, -70.2525, 1200), (-33.525, -70.26, 35)]
@@ -343,3 +344,15 @@ def test_the_spanish_for_and_is_not_an_axis(write):
 def test_what_may_be_a_slip_is_pointed_out(write, text, warning):
     assert warning in told(write(text))
     assert not read_people(write(CLEAN))[1].warnings
+
+
+def test_a_sheet_with_prefixes_runs_of_text_and_many_blocks(write):
+    names = "<t>lat</t>", "<r><t>l</t></r><r><t>on</t></r><rPh><t>ロン</t></rPh>", "<t>people</t>"
+    header = "".join(f'<c t="inlineStr"><is>{name}</is></c>' for name in names)
+    rows = "".join(
+        f"<row><c><v>43.100000000000001</v></c><c><v>13.5</v></c><c><f>A1</f><v>{n}</v></c></row>"
+        for n in range(3000)
+    )
+    xml = f"<sheet><cols><col/></cols><sheetData><row>{header}</row>{rows}</sheetData><end/></sheet>"
+    prefixed = re.sub(r"<(/?)", r"<\1x:", xml)
+    assert rows_of(write(with_sheet(prefixed))) == [(43.1, 13.5, n) for n in range(3000)]
