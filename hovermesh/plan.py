@@ -29,21 +29,27 @@ def command(
             "-o",
             "--output",
             metavar="FILE",
-            help="Save as .geojson, .html (a map), .kml, .csv, .png, .svg, .plan or .waypoints; repeatable.",
+            help="Save as .geojson, .html (a map), .kml, .csv, .png, .svg, .plan or .waypoints. "
+            "Repeat for several.",
         ),
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print the plan as GeoJSON.")] = False,
     curve: Annotated[bool, Option("--curve", help="Also show people served against fleet size.")] = False,
     start: Annotated[
-        Path | None, Option(metavar="FILE", help="Re-plan from this saved plan, moving only what gains.")
+        Path | None, Option(metavar="FILE", help="Re-plan from this saved plan, with little flying.")
     ] = None,
     autopilot: Annotated[
-        str, Option(metavar="ardupilot|px4", help="For .plan and .waypoints, where the fleet does not say.")
+        str,
+        Option(
+            metavar="ardupilot|px4",
+            help="Whom .plan and .waypoints files are for, where the fleet does not say. Default: ardupilot.",
+            show_default=False,
+        ),
     ] = "ardupilot",
 ) -> None:
     """Plan connected hover stations: the most people for a fleet, or everyone with the fewest UAVs.
 
-    Example: hovermesh plan people.csv --fleet fleet.csv --base 44.2130,10.7620 -o plan.html
+    Example: hovermesh plan examples/people.csv --fleet examples/fleet.csv --base 44.213,10.762 -o plan.html
     """
     if autopilot not in ("ardupilot", "px4"):
         raise InputError("--autopilot must be ardupilot or px4")

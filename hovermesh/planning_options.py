@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Option
 
-from hovermesh.planning_report import progress_line, show_plan
+from hovermesh.planning_report import progress_line
 from protocol.errors import HovermeshError, InputError
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from gateway.readers import SavedPlan
     from protocol.geodesy import Position
 
-__all__ = ["PlanningOptions", "show_plan", "with_planning_options"]
+_OF_THE_SEARCH = ("method", "time_limit_s", "work", "seed", "cell_m", "subset_size")
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -37,83 +37,169 @@ class PlanningOptions:
     ]
     fleet_path: Annotated[
         Path | None,
-        _option("--fleet", "FILE", "Serve the most with these UAVs. Without: cover all with the fewest."),
+        _option(
+            "--fleet",
+            "FILE",
+            "Serve the most people with these UAVs. Without it, cover everyone with the fewest.",
+        ),
     ] = None
     bases: Annotated[
-        list[str] | None, _option("--base", "LAT,LON", "A ground station to reach; repeatable.")
+        list[str] | None,
+        _option("--base", "LAT,LON", "A ground station that the mesh must reach. Repeat for several."),
     ] = None
-    altitude_m: Annotated[float | None, _option("--altitude", "M", "Above the launch point (120).")] = None
+    altitude_m: Annotated[
+        float | None,
+        _option(
+            "--altitude", "M", "Hover height above the launch point. Terrain is not modelled. Default: 120."
+        ),
+    ] = None
     ceiling_m: Annotated[
         float | None,
-        _option("--ceiling", "M", "The highest allowed. Without --altitude, take the best up to it."),
+        _option(
+            "--ceiling",
+            "M",
+            "The highest allowed. Without --altitude, hover where coverage is widest up to it.",
+        ),
     ] = None
     coverage_radius_m: Annotated[
-        float | None, _option("--coverage-radius", "M", "Along the ground (from the radio model).")
+        float | None,
+        _option(
+            "--coverage-radius",
+            "M",
+            "How far along the ground a UAV serves people. Default: from the radio model.",
+        ),
     ] = None
     link_range_m: Annotated[
-        float | None, _option("--link-range", "M", "Between UAVs (from the radio model).")
+        float | None,
+        _option("--link-range", "M", "How far apart two UAVs can link. Default: from the radio model."),
     ] = None
     method: Annotated[
         str | None,
         _option(
             "--method",
             "NAME",
-            "anneal (the default). From the papers, with a fleet: appro-alg, appro-alg-plus, equal-uavs; "
-            "without: board, greedy, backhaul-greedy, random, exact.",
+            "Our solver, anneal, or a paper's method. With a fleet: appro-alg, appro-alg-plus, "
+            "equal-uavs. Without: board, greedy, backhaul-greedy, random, exact. Default: anneal.",
         ),
     ] = None
-    time_limit_s: Annotated[float | None, _option("--time-limit", "S", "Seconds of search (10).")] = None
+    time_limit_s: Annotated[
+        float | None, _option("--time-limit", "S", "Seconds to search for a better plan. Default: 10.")
+    ] = None
     work: Annotated[
         int | None,
-        _option("--work", "MOVES", "Search this many moves, not by the clock: a seed then repeats its plan."),
+        _option(
+            "--work",
+            "MOVES",
+            "Try this many moves in place of --time-limit, so that a seed repeats its plan.",
+        ),
     ] = None
-    seed: Annotated[int, _option("--seed", "N", "For everything random (0).")] = 0
+    seed: Annotated[int, _option("--seed", "N", "The seed of every random choice. Default: 0.")] = 0
     survive: Annotated[int | None, _option("--survive", "1", "Stay connected after losing any one UAV.")] = (
         None
     )
     no_fly_path: Annotated[
-        Path | None, _option("--no-fly", "FILE", "GeoJSON polygons, or a QGroundControl .plan's fence.")
+        Path | None,
+        _option(
+            "--no-fly", "FILE", "Where no UAV may hover: GeoJSON polygons, or a QGroundControl .plan's fence."
+        ),
     ] = None
-    plan_path: Annotated[Path | None, _option("--plan", "FILE", "Use this saved plan over PEOPLE.")] = None
-    lat_column: Annotated[str | None, _option("--lat-column", "NAME", "The column of latitudes.")] = None
-    lon_column: Annotated[str | None, _option("--lon-column", "NAME", "The column of longitudes.")] = None
+    plan_path: Annotated[
+        Path | None,
+        _option("--plan", "FILE", "Take the stations from this saved plan, and the people from PEOPLE."),
+    ] = None
+    lat_column: Annotated[
+        str | None, _option("--lat-column", "NAME", "The column of latitudes. Default: found by its name.")
+    ] = None
+    lon_column: Annotated[
+        str | None, _option("--lon-column", "NAME", "The column of longitudes. Default: found by its name.")
+    ] = None
     weight_column: Annotated[
-        str | None, _option("--weight-column", "NAME", "People at each place; 'none' counts each place once.")
+        str | None,
+        _option(
+            "--weight-column", "NAME", "The column of people at each place; 'none' counts each place once."
+        ),
     ] = None
-    crs: Annotated[str | None, _option("--crs", "EPSG:N", "The system of projected coordinates.")] = None
+    crs: Annotated[
+        str | None,
+        _option("--crs", "EPSG:N", "The coordinate system, where PEOPLE is not in latitude and longitude."),
+    ] = None
     within: Annotated[
         str | None,
         _option(
-            "--within", "AREA", "Keep to LAT,LON,RADIUS_KM, SOUTH,WEST,NORTH,EAST, a GeoJSON file, or 'main'."
+            "--within",
+            "AREA",
+            "Keep only the places in LAT,LON,RADIUS_KM, in SOUTH,WEST,NORTH,EAST or in a GeoJSON "
+            "file's polygons; 'main' drops far outliers.",
         ),
     ] = None
-    encoding: Annotated[str | None, _option("--encoding", "NAME", "Of the tables, such as cp1252.")] = None
-    decimal: Annotated[str | None, _option("--decimal", "point|comma", "The tables' decimal mark.")] = None
-    sheet: Annotated[str | None, _option("--sheet", "NAME", "The workbook's sheet of people.")] = None
-    frequency_mhz: Annotated[float | None, _option("--frequency-mhz", "MHZ", "Radio model (2400).")] = None
-    tx_power_dbm: Annotated[float | None, _option("--tx-power-dbm", "DBM", "Radio model (20).")] = None
+    encoding: Annotated[
+        str | None,
+        _option("--encoding", "NAME", "The tables' text encoding, such as cp1252. Default: detected."),
+    ] = None
+    decimal: Annotated[
+        str | None, _option("--decimal", "point|comma", "The tables' decimal mark. Default: detected.")
+    ] = None
+    sheet: Annotated[
+        str | None, _option("--sheet", "NAME", "The sheet of a workbook that holds the people.")
+    ] = None
+    frequency_mhz: Annotated[
+        float | None, _option("--frequency-mhz", "MHZ", "The radios' carrier frequency. Default: 2400.")
+    ] = None
+    tx_power_dbm: Annotated[
+        float | None, _option("--tx-power-dbm", "DBM", "A UAV's transmit power. Default: 20.")
+    ] = None
     environment: Annotated[
         str | None,
-        _option("--environment", "NAME", "Radio model: suburban (default), urban, dense-urban, high-rise."),
+        _option(
+            "--environment",
+            "NAME",
+            "What blocks the signal: suburban, urban, dense-urban or high-rise. Default: suburban.",
+        ),
     ] = None
-    fade_margin_db: Annotated[float | None, _option("--fade-margin-db", "DB", "Radio model (10).")] = None
+    fade_margin_db: Annotated[
+        float | None,
+        _option("--fade-margin-db", "DB", "Signal kept in hand on every modelled range. Default: 10."),
+    ] = None
     antenna_gain_db: Annotated[
-        float | None, _option("--antenna-gain-db", "DB", "Radio model: both ends (0).")
+        float | None,
+        _option("--antenna-gain-db", "DB", "The antenna gain of both ends together. Default: 0."),
     ] = None
-    bandwidth_mhz: Annotated[float | None, _option("--bandwidth-mhz", "MHZ", "Radio model (10).")] = None
+    bandwidth_mhz: Annotated[
+        float | None,
+        _option("--bandwidth-mhz", "MHZ", "The radio channel's width, which sets the noise. Default: 10."),
+    ] = None
     user_bandwidth_khz: Annotated[
-        float | None, _option("--user-bandwidth-khz", "KHZ", "Radio model: one user's share (180).")
+        float | None,
+        _option(
+            "--user-bandwidth-khz",
+            "KHZ",
+            "One person's share of the channel, for minimum rates. Default: 180.",
+        ),
     ] = None
-    noise_figure_db: Annotated[float | None, _option("--noise-figure-db", "DB", "Radio model (7).")] = None
-    min_snr_db: Annotated[float | None, _option("--min-snr-db", "DB", "Radio model: to the ground (4).")] = (
-        None
-    )
+    noise_figure_db: Annotated[
+        float | None, _option("--noise-figure-db", "DB", "The receivers' noise figure. Default: 7.")
+    ] = None
+    min_snr_db: Annotated[
+        float | None,
+        _option("--min-snr-db", "DB", "The least signal-to-noise ratio that serves a person. Default: 4."),
+    ] = None
     min_link_snr_db: Annotated[
-        float | None, _option("--min-link-snr-db", "DB", "Radio model: between UAVs (4).")
+        float | None,
+        _option(
+            "--min-link-snr-db", "DB", "The least signal-to-noise ratio that links two UAVs. Default: 4."
+        ),
     ] = None
-    cell_m: Annotated[float | None, _option("--cell-size", "M", "Of the grid in the papers' methods.")] = None
+    cell_m: Annotated[
+        float | None,
+        _option(
+            "--cell-size", "M", "The grid's spacing in the papers' methods. Default: chosen for the area."
+        ),
+    ] = None
     subset_size: Annotated[
-        int | None, _option("--subset-size", "S", "s in appro-alg and appro-alg-plus (1).")
+        int | None,
+        _option(
+            "--subset-size", "S", "How many grid points appro-alg and appro-alg-plus start from. Default: 1."
+        ),
     ] = None
     # Not an option: a command's own default for both ranges, where nothing else speaks of the radio.
     default_range_m: float | None = None
@@ -151,7 +237,7 @@ class PlanningOptions:
             request, **(self._given(request) | {"bases": bases or request.bases}), fleet=self._fleet
         )
         if self.no_fly_path:
-            request = replace(request, no_fly=read_no_fly(self.no_fly_path))
+            request = replace(request, no_fly=read_no_fly(self.no_fly_path, people=request.people))
         if self.ceiling_m is not None:
             request = replace(request, altitude_m=self._altitude_under(self.ceiling_m, request))
         check_options(request)
@@ -239,8 +325,18 @@ class PlanningOptions:
 
 def with_planning_options(command: Callable[..., None]) -> Callable[..., None]:
     """Gives a command PEOPLE and the options above, gathered in its parameter `planning`."""
+    return _with_options(command, left_out=())
+
+
+def with_checking_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The same for a command that makes no plan, and so has no use for the search's options."""
+    return _with_options(command, left_out=_OF_THE_SEARCH)
+
+
+def _with_options(command: Callable[..., None], left_out: tuple[str, ...]) -> Callable[..., None]:
     shared = dict(inspect.signature(PlanningOptions).parameters)
-    del shared["default_range_m"]
+    for name in ("default_range_m", *left_out):
+        del shared[name]
     own = [
         parameter for name, parameter in inspect.signature(command).parameters.items() if name != "planning"
     ]

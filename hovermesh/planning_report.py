@@ -23,7 +23,7 @@ def progress_line() -> Iterator[Callable[[str], None]]:
         with Console(stderr=True).status("Planning") as status:
             yield lambda line: status.update(Text(line))
         return
-    last_s = time.monotonic()
+    last_s = -_LOGGED_EVERY_S  # the first line says what the user waits for
 
     def log(line: str) -> None:
         nonlocal last_s
@@ -57,8 +57,8 @@ def show_plan(plan: "Plan", to_stderr: bool = False) -> None:
     for station in plan.stations[:_MOST_ROWS]:
         at, room = station.position, "" if station.capacity is None else f" of {amount(station.capacity)}"
         lines.append(
-            f"  {station.uav_id:<{width}}  {at.lat_deg:10.6f}  {at.lon_deg:11.6f}  {station.altitude_m:6.0f} m  "
-            f"{amount(station.served):>9}{room}"
+            f"  {station.uav_id:<{width}}  {at.lat_deg:10.6f}  {at.lon_deg:11.6f}  "
+            f"{station.altitude_m:6.0f} m  {amount(station.served):>9}{room}"
         )
     if count > _MOST_ROWS:
         lines.append(f"  and {count - _MOST_ROWS:,} more, which -o and --json give")

@@ -7,11 +7,11 @@ from typing import Annotated
 
 from typer import Option
 
-from hovermesh.planning_options import PlanningOptions, with_planning_options
+from hovermesh.planning_options import PlanningOptions, with_checking_options
 from protocol.errors import HovermeshError
 
 
-@with_planning_options
+@with_checking_options
 def command(
     planning: PlanningOptions,
     as_json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,

@@ -70,8 +70,8 @@ def check_coverable(problem: Problem, at_least: float) -> None:
     walled_in = np.hypot(*(problem.airspace.nearest(xy_m) - xy_m).T) >= radius_m
     if walled_in.any():
         raise HovermeshError(
-            f"{_some(problem, xy_m[walled_in])} cannot be covered from outside the no-fly zones and within the "
-            "fence; with --fleet, the plan serves those who can be"
+            f"{_some(problem, xy_m[walled_in])} cannot be covered from outside the no-fly zones and within "
+            "the fence; with --fleet, the plan serves those who can be"
         )
     if at_least > 1 and problem.fleet.link_m[0] <= problem.spacing_m:
         raise HovermeshError(

@@ -57,7 +57,7 @@ def prepare(request: PlanRequest) -> tuple[Problem, Bound]:
     """Refuses what plainly has no plan. The bound is a quick one."""
     limits.check_request(request)
     problem = flatten(request)
-    bound = Bound(problem, fewest=request.fleet is None)
+    bound = Bound(problem, request)
     if request.fleet is None:
         limits.check_coverable(problem, bound.value)
     elif bound.value == 0:
@@ -77,16 +77,20 @@ def checked_plan(stations: Sequence[Station], request: PlanRequest, problem: Pro
 
 def load_solver(request: PlanRequest, problem: Problem, bound: Bound, budget: Budget, tell: Progress) -> None:
     """Tightens the bound meanwhile. The time that loading takes is not the search's."""
+    proving = budget.part(_PROOF_SHARE)
 
     def load(_: Budget) -> None:
         began_s = time.monotonic()
         from gateway.placement.anneal.solver import load_kernel
+        from gateway.placement.compiling import announced
 
-        load_kernel(request, problem)
-        budget.excuse(time.monotonic() - began_s)
+        with announced(tell) as announcer:
+            load_kernel(request, problem)
+        overlap_s = 0 if announcer.has_compiled else _PROOF_SHARE * request.time_limit_s
+        proving.excuse(max(time.monotonic() - began_s - overlap_s, 0))
 
-    tell("Loading the solver; the first run after installing compiles it")
-    budget.part(_PROOF_SHARE).side_by_side([load, bound.tighten])
+    proving.side_by_side([load, bound.tighten])
+    bound.tighten(proving)  # the compiler holds the interpreter's lock, which leaves the proofs little time
 
 
 def _anneal(

@@ -1,4 +1,4 @@
-"""Moves each station away from the edges of what it must reach, since a drone hovers a little off its mark."""
+"""Moves each station away from the edges of what it must reach: a drone hovers a little off its mark."""
 
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree

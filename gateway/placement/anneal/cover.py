@@ -12,8 +12,8 @@ from gateway.placement.problem import Problem
 from protocol.errors import HovermeshError
 from protocol.projection import Floats
 
-PATIENCE = 3000
-RESTART = 4
+_MOVES_A_UAV = 3000
+_FAILURES_TO_RESTART = 4
 _WEIGHED_FOR_REMOVAL = 12
 _REINFORCEMENTS = 40
 
@@ -52,10 +52,10 @@ class CoverSearch:
         # With fixed work no lane may stop another, or the plan would depend on their timing.
         while budget.left and (len(best_m) if budget.repeatable else self._fewest) > self._bound:
             fewer_m, sound = mender.mend(
-                _without_one(xy_m, mender, random, failures), PATIENCE * len(xy_m), budget
+                _without_one(xy_m, mender, random, failures), _MOVES_A_UAV * len(xy_m), budget
             )
             xy_m, failures = (fewer_m, 0) if sound else (xy_m, failures + 1)
-            if failures >= (RESTART if len(xy_m) == len(best_m) else 2) and budget.left:
+            if failures >= (_FAILURES_TO_RESTART if len(xy_m) == len(best_m) else 2) and budget.left:
                 xy_m, failures = self._afresh(mender, random, budget, best_m), 0
             if len(xy_m) < len(best_m):
                 best_m = xy_m
@@ -70,7 +70,7 @@ class CoverSearch:
 
 
 def _without_one(xy_m: Floats, mender: Mender, random: np.random.Generator, failures: int) -> Floats:
-    """Of a few UAVs, the one least missed goes. After a failure there are fewer to choose from, for variety."""
+    """Of a few UAVs, the one least missed goes. After a failure the choice is narrower, for variety."""
     tried = random.permutation(len(xy_m))[: max(_WEIGHED_FOR_REMOVAL >> failures, 2)]
     return min((np.delete(xy_m, k, axis=0) for k in tried), key=mender.loss_m)
 

@@ -10,13 +10,12 @@ from gateway.placement.budget import Budget
 from gateway.placement.problem import Problem, cells_of
 from protocol.projection import Floats
 
-BURST = 1000
-TEMP = (0.004, 0.03)
-FLOOR = 0.03
-GROW = 0.3
-DECAY = 0.01
-PRICE = 1.0
-CELL = 2.5
+_BURST = 1000
+_HEAT = (0.004, 0.03)  # of the shorter range; each run draws its own
+_LEAST_COST = 0.03  # of the shorter range, for a place that is only just left out
+_URGENCY_GROWTH = 0.3
+_URGENCY_DECAY = 0.01
+_WATCHED_CELLS_A_RADIUS = 2.5
 
 
 class Mender:
@@ -27,20 +26,20 @@ class Mender:
         self._xy_m, self._radius_m = problem.targets()
         self._span_m = float(min(self._radius_m.max(), problem.fleet.link_m[0]))
         self._run = np.zeros(1, kernel_cover.RUN)
-        self._run["radius_m"], self._run["floor_m"] = self._radius_m.max(), FLOOR * self._span_m
+        self._run["radius_m"], self._run["floor_m"] = self._radius_m.max(), _LEAST_COST * self._span_m
         self._watched = np.zeros(len(self._xy_m), bool)
-        self._watch(np.arange(len(self._xy_m)), self._radius_m.max() / CELL)
+        self._watch(np.arange(len(self._xy_m)), self._radius_m.max() / _WATCHED_CELLS_A_RADIUS)
         self._lone = new_formation(problem, np.empty((0, 2)), int(random.integers(2**62)))
 
     def mend(self, xy_m: Floats, moves: float, budget: Budget) -> tuple[Floats, bool]:
         """Where the UAVs end up, and whether that is sound."""
         self._start(xy_m)
-        self._run["temperature_m"] = self._span_m * np.exp(self._random.uniform(*np.log(TEMP)))
+        self._run["temperature_m"] = self._span_m * np.exp(self._random.uniform(*np.log(_HEAT)))
         run = self._run[0]
         while True:
-            self._burst(int(min(BURST, moves)))
+            self._burst(int(min(_BURST, moves)))
             budget.spend(run["steps"] + 10)
-            moves -= BURST
+            moves -= _BURST
             if run["short_count"] == 0 and run["strain_m"] == 0:
                 xy_m = self._layout()
                 if not len(missed := self._missed(xy_m)):
@@ -50,9 +49,9 @@ class Mender:
             if moves <= 0 or not budget.left:
                 return self._layout(), False
             urgency = self._places["urgency"]
-            urgency += GROW * (self._places["lacks"] > 0) - DECAY * (urgency - 1)
-            run["strain_price"] += GROW * PRICE * (run["strain_m"] > 0) - DECAY * (
-                run["strain_price"] - PRICE
+            urgency += _URGENCY_GROWTH * (self._places["lacks"] > 0) - _URGENCY_DECAY * (urgency - 1)
+            run["strain_price"] += _URGENCY_GROWTH * (run["strain_m"] > 0) - _URGENCY_DECAY * (
+                run["strain_price"] - 1
             )
 
     def worst_spot(self) -> Floats:
@@ -88,7 +87,7 @@ class Mender:
             1,
             0,
         )
-        self._run["short_count"], self._run["strain_price"] = 0, PRICE
+        self._run["short_count"], self._run["strain_price"] = 0, 1
 
     def _burst(self, moves: int) -> None:
         kernel_cover.anneal(self._formation, self._places, self._grid, self._run, moves)

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from gateway.placement.anneal.compiling import entry, inner
 from gateway.placement.anneal.kernel_formation import (
     NOBODY,
     Formation,
@@ -24,6 +23,7 @@ from gateway.placement.anneal.kernel_formation import (
     uniform,
 )
 from gateway.placement.anneal.kernel_grid import Grid, cells_around
+from gateway.placement.compiling import entry, inner
 
 # `lacks` is how many more UAVs must cover the place; `short` is a list, of the places where that is above 0.
 PLACE = np.dtype(

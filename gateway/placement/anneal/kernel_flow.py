@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gateway.placement.anneal.compiling import inner
 from gateway.placement.anneal.kernel_formation import NOBODY, NOWHERE_M, squared
 from gateway.placement.anneal.kernel_grid import Grid, cells_around, sort_into_grid
+from gateway.placement.compiling import inner
 from gateway.placement.problem import Problem
 
 _PLACE = np.dtype([("x", "f8"), ("y", "f8"), ("weight", "f8"), ("group", "i8")])

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from gateway.placement.anneal.compiling import inner
+from gateway.placement.compiling import inner
 from gateway.placement.problem import Problem
 from protocol.projection import Floats
 
@@ -26,7 +26,7 @@ _UAV = np.dtype(
 )
 _STATUS = np.dtype(
     [(name, "i8") for name in ("random", "crowded_pairs", "survive", "loose_uav")]
-    + [(name, "f8") for name in ("spacing_m", "loose_x", "loose_y", "loose_gap_m", "south_m", "bands_per_m")]
+    + [(name, "f8") for name in ("spacing_m", "loose_x", "loose_y", "south_m", "bands_per_m")]
 )
 
 
@@ -37,7 +37,7 @@ class Formation(NamedTuple):
     bases: Any
     edges: Any  # of the free airspace, band by band from south to north
     bands: Any  # where each band's edges begin
-    status: Any  # one record; `loose_uav` is `loose_gap_m` short of a link to the point `loose_x`, `loose_y`
+    status: Any  # one record; `loose_uav` lacks a link to the point `loose_x`, `loose_y`
 
 
 def new_formation(problem: Problem, bases_xy_m: Floats, seed: int) -> Formation:
@@ -172,7 +172,7 @@ def _base_gap_m(formation: Formation, lost: int) -> float:
                 if gap_m <= 0:
                     return 0.0
                 least_m, nearest, base = gap_m, k, b
-    _note_loose(formation.status[0], nearest, bases[base, 0], bases[base, 1], least_m)
+    _note_loose(formation.status[0], nearest, bases[base, 0], bases[base, 1])
     return least_m
 
 
@@ -224,11 +224,11 @@ def _nearest_unseen(formation: Formation, measured: int, reached: int) -> int:
         if gap_m < least_m:
             least_m, nearest = gap_m, k
     near, far = (nearest, uavs[nearest].across) if uniform(status) < 0.5 else (uavs[nearest].across, nearest)
-    _note_loose(status, near, uavs[far].x, uavs[far].y, least_m)
+    _note_loose(status, near, uavs[far].x, uavs[far].y)
     return nearest
 
 
 @inner
-def _note_loose(status: Any, k: int, x: float, y: float, gap_m: float) -> None:
+def _note_loose(status: Any, k: int, x: float, y: float) -> None:
     if status.loose_uav == NOBODY or uniform(status) < 0.5:
-        status.loose_uav, status.loose_x, status.loose_y, status.loose_gap_m = k, x, y, gap_m
+        status.loose_uav, status.loose_x, status.loose_y = k, x, y

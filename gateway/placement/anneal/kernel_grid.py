@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gateway.placement.anneal.compiling import inner
+from gateway.placement.compiling import inner
 from gateway.placement.problem import Indices
 from protocol.projection import Floats
 

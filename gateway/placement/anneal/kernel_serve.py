@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from gateway.placement.anneal.compiling import entry, inner
 from gateway.placement.anneal.kernel_flow import Flow, most_at, refill, relocate, withdraw
 from gateway.placement.anneal.kernel_formation import (
     NOBODY,
     Formation,
     allowed,
     drawn_within,
-    length,
     move,
     one_of,
     scattered,
@@ -21,10 +19,16 @@ from gateway.placement.anneal.kernel_formation import (
     uniform,
 )
 from gateway.placement.anneal.kernel_grid import Grid
+from gateway.placement.compiling import entry, inner
 
-# What flying costs, in people: `per_m` from the home, and `to_leave` for being anywhere else.
-HOME = np.dtype([(name, "f8") for name in ("x", "y", "per_m", "to_leave")] + [("moving", "i8")])
-RUN = np.dtype([(name, "f8") for name in ("temperature", "strain_price", "best", "best_served", "strain_m")])
+# What flying costs, in people: `per_m2` of squared distance from the home, and `to_leave` it at all.
+HOME = np.dtype([(name, "f8") for name in ("x", "y", "per_m2", "to_leave")] + [("moving", "i8")])
+RUN = np.dtype(
+    [
+        (name, "f8")
+        for name in ("temperature", "strain_price", "least_served", "best", "best_served", "strain_m")
+    ]
+)
 
 _OUT, _IN = np.int64(-1), np.int64(1)
 _LONGEST_DRAG = 8
@@ -32,7 +36,7 @@ _LONGEST_DRAG = 8
 
 @entry
 def anneal(formation: Formation, flow: Flow, grid: Grid, homes: Any, runs: Any, steps: int) -> None:
-    """Starts from each UAV's `to_x`, `to_y` and ends there. The best sound layout is in `best_x`, `best_y`."""
+    """Starts from each UAV's `to_x`, `to_y` and ends there. Keeps the best layout in `best_x`, `best_y`."""
     uavs, status, totals, run = formation.uavs, formation.status[0], flow.totals[0], runs[0]
     flying = 0.0
     for k in range(len(uavs)):
@@ -42,7 +46,7 @@ def anneal(formation: Formation, flow: Flow, grid: Grid, homes: Any, runs: Any, 
     _follow(formation, flow, grid, homes, len(uavs))
     strain = strain_m(formation, np.inf)
     for step in range(steps + 1):
-        if strain == 0 and totals.served - flying > run.best:
+        if strain == 0 and totals.served >= run.least_served and totals.served - flying > run.best:
             run.best, run.best_served = totals.served - flying, totals.served
             for k in range(len(uavs)):
                 uavs[k].best_x, uavs[k].best_y = uavs[k].x, uavs[k].y
@@ -73,8 +77,8 @@ def anneal(formation: Formation, flow: Flow, grid: Grid, homes: Any, runs: Any, 
 
 @inner
 def _flying_cost(home: Any, x: float, y: float) -> float:
-    away_m = length(x - home.x, y - home.y)
-    return home.per_m * away_m + home.to_leave * (away_m > 0)
+    away_m2 = squared(x - home.x, y - home.y)
+    return home.per_m2 * away_m2 + home.to_leave * (away_m2 > 0)
 
 
 @inner

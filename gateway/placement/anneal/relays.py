@@ -27,9 +27,9 @@ class Relays:
         self._airspace, self._link_m = airspace, link_m * (1 - 1e-9)
         self._maps: dict[bytes, _Map] = {}
 
-    def between(self, a_m: Floats, b_m: Floats) -> Floats:
+    def between(self, a_m: Floats, b_m: Floats, overstretch: float = 0.0) -> Floats:
         """In order from `a_m`, the ends left out. Where no way round is found, the chain has a gap."""
-        hops = max(math.ceil(math.dist(a_m, b_m) / self._link_m), 1)
+        hops = max(math.ceil(math.dist(a_m, b_m) / self._link_m - overstretch), 1)
         straight_m = a_m + (b_m - a_m) * (np.arange(1, hops) / hops)[:, None]
         if self._airspace.allows(straight_m).all():
             return straight_m

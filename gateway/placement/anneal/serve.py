@@ -1,5 +1,6 @@
 """The search for a fleet: many short runs from different starts, then the best are rebuilt and refined."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -8,6 +9,7 @@ import networkx as nx
 import numpy as np
 
 from gateway.placement.anneal.serve_run import Annealer, Layout, Schedule
+from gateway.placement.anneal.serve_skeletons import Choice
 from gateway.placement.anneal.serve_starts import Grower
 from gateway.placement.budget import Budget
 from gateway.placement.problem import Problem, distances_m
@@ -15,18 +17,19 @@ from protocol.projection import Floats
 
 _MOVES_A_UAV = 600
 _POOL = 8
-HEAT = (0.03, 0.15)
-CUTHEAT = (0.015, 0.06)
-REHEAT = (0.03, 0.12)
-PRICE = (0.5, 3.0)
-COLD = 0.004
-DEAR = 30
-ROUGHIF = 0.3
-RELEN = 3
-CUT = 0.6
+_PROMISING = 0.05  # how far a short run may fall behind the best, and still win when refined
+_SKELETON_SHARE = 0.65
+_CUT_SHARE = 0.6
+# In one UAV's load; a run draws from each range. A price is for a link's length of strain.
+_FIRST_HEAT = (0.01, 0.04)
+_FRESH_HEAT = (0.03, 0.15)
+_CUT_HEAT = (0.015, 0.06)
+_REHEAT = (0.03, 0.12)
+_REFINING_HEAT = (0.005, 0.04)
+_FIRST_PRICE = (0.7, 3.0)
+_LAST_PRICE = 30
+_LAST_HEAT = 0.004
 _ROUGH_CELLS_A_RADIUS = 10
-# In a re-plan, what moving a UAV must gain, as a share of one UAV's load: at all, and for each link's length.
-_GAIN_TO_MOVE = 0.005
 
 Job = Callable[[list[Layout], np.random.Generator, Budget], list[Layout]]
 
@@ -37,11 +40,9 @@ class FleetSearch:
         self._grower, self._count = Grower(problem), len(problem.fleet)
         cell_m = max(float(np.median(problem.fleet.radius_m)), 1.0) / _ROUGH_CELLS_A_RADIUS
         rough = problem.places.merged(cell_m)
-        self._rough = (
-            replace(problem, places=rough) if len(rough) < ROUGHIF * len(problem.places) else problem
-        )
-        self._replanning = not np.isnan(problem.fleet.present_xy_m).all()
+        self._rough = replace(problem, places=rough) if len(rough) < 0.3 * len(problem.places) else problem
         self._met = False
+        self._other_shape_m = 1.5 * float(np.median(np.maximum(problem.fleet.link_m, problem.fleet.radius_m)))
         self._first_m = self._grower.grow(problem.fleet.present_xy_m, random, leaps=0)
         usual = self._grower.grow(np.full((self._count, 2), np.nan), random, leaps=0)
         served = Annealer(self._rough, random).judge(usual).served
@@ -49,7 +50,7 @@ class FleetSearch:
 
     def run(self, budget: Budget, report: Callable[[float], None], hint_m: Floats | None = None) -> Layout:
         """The best layout found. `hint_m` is one to build on, with NaN for UAVs that it lacks."""
-        exact = self._annealer(self._problem, self._random)
+        exact = Annealer(self._problem, self._random)
         starts_m = [self._first_m] if hint_m is None else [self._grower.grow(hint_m, self._random, leaps=0)]
         best = exact.judge(self._problem.airspace.nearest(starts_m[0]))
         pool = [best]
@@ -59,18 +60,10 @@ class FleetSearch:
                 break
             self._met, stage = False, budget.part(share)
             lanes = [partial(job, pool, random) for random in self._random.spawn(stage.lane_count())]
-            pool = _ranked([layout for found in stage.side_by_side(lanes) for layout in found])
-            best = _ranked([best, *(exact.judge(layout.xy_m) for layout in pool[:2])])[0]
+            pool = self._ranked([layout for found in stage.side_by_side(lanes) for layout in found])
+            best = self._ranked([best, *(exact.judge(layout.xy_m) for layout in pool[:2])])[0]
             report(best.served)
-        return self._send_back(exact, best) if self._replanning else best
-
-    def _annealer(self, problem: Problem, random: np.random.Generator) -> Annealer:
-        annealer = Annealer(problem, random)
-        if self._replanning:
-            present_m = problem.fleet.present_xy_m
-            cost = _GAIN_TO_MOVE * self._load * ~np.isnan(present_m[:, 0])
-            annealer.charge_flying(np.nan_to_num(present_m), per_link=cost, to_leave=cost)
-        return annealer
+        return best
 
     def _is_enough(self, layout: Layout) -> bool:
         return layout.score > -np.inf and layout.served >= self._enough
@@ -84,65 +77,71 @@ class FleetSearch:
 
     def _schedule(self, random: np.random.Generator, length: float, heat: tuple[float, float]) -> Schedule:
         """No one setting suits every map, so each run draws its own."""
-        hot, cheap = (self._load * np.exp(random.uniform(*np.log(ends))) for ends in (heat, PRICE))
+        hot, cheap = (self._load * np.exp(random.uniform(*np.log(ends))) for ends in (heat, _FIRST_PRICE))
         moves = length * _MOVES_A_UAV * self._count
-        return Schedule(moves, (hot, min(hot / 3, COLD * self._load)), (cheap, DEAR * self._load))
+        return Schedule(
+            moves, (hot, min(hot / 3, _LAST_HEAT * self._load)), (cheap, _LAST_PRICE * self._load)
+        )
 
     def _explore(self, pool: list[Layout], random: np.random.Generator, budget: Budget) -> list[Layout]:
-        annealer, xy_m, found = self._annealer(self._rough, random), pool[0].xy_m, []
+        annealer, xy_m, found = Annealer(self._rough, random), pool[0].xy_m, []
+        made: Counter[Choice] = Counter()
         while True:
-            heat = HEAT if found else (0.01, 0.04)
+            heat = _FRESH_HEAT if found else _FIRST_HEAT
             run = budget.part(1.0 if found else 0.5)
             found.append(annealer.anneal(xy_m, self._schedule(random, 1, heat), run, self._enough))
             if not self._goes_on(budget, found[-1]):
                 return found
-            xy_m = self._grower.grow(np.full_like(xy_m, np.nan), random, leaps=int(random.integers(4)))
+            if random.random() < _SKELETON_SHARE:
+                xy_m = self._grower.on_skeleton(random, made)
+            else:
+                xy_m = self._grower.grow(np.full_like(xy_m, np.nan), random, leaps=int(random.integers(4)))
 
     def _rebuild(self, pool: list[Layout], random: np.random.Generator, budget: Budget) -> list[Layout]:
         """Cuts off one end of a good layout and grows it again, or only heats it up."""
-        annealer, pool = self._annealer(self._rough, random), list(pool)
+        annealer, pool = Annealer(self._rough, random), list(pool)
         while budget.left:
             parent = int(random.random() ** 2 * len(pool))
             xy_m = pool[parent].xy_m.copy()
-            if random.random() < CUT:
+            if random.random() < _CUT_SHARE:
                 tip = np.argmax(xy_m @ random.normal(size=2))
                 cut = 1 + int(random.random() * min(self._count / 2, 12))
                 xy_m[np.argsort(distances_m(xy_m, xy_m[[tip]])[:, 0])[:cut]] = np.nan
                 xy_m = self._grower.grow(xy_m, random, leaps=int(random.random() < 0.7))
-                schedule = self._schedule(random, 1, CUTHEAT)
+                schedule = self._schedule(random, 1, _CUT_HEAT)
             else:
-                schedule = self._schedule(random, RELEN, REHEAT)
+                schedule = self._schedule(random, 3, _REHEAT)
             child = annealer.anneal(xy_m, schedule, budget.part(1.0), self._enough)
             if child.score >= pool[parent].score:
                 pool[parent] = child
-                pool = _ranked(pool)
+                pool = self._ranked(pool)
             if not self._goes_on(budget, child):
                 break
         return pool
 
     def _refine(self, pool: list[Layout], random: np.random.Generator, budget: Budget) -> list[Layout]:
-        annealer = self._annealer(self._problem, random)
-        pool = _ranked([annealer.judge(layout.xy_m) for layout in pool[:3]])
+        annealer = Annealer(self._problem, random)
+        pool = self._ranked([annealer.judge(layout.xy_m) for layout in pool[:3]])
         while self._goes_on(budget, pool[0]):
             parent = int(random.random() ** 2 * len(pool))
-            schedule = self._schedule(random, 4, (0.005, 0.04))
+            schedule = self._schedule(random, 4, _REFINING_HEAT)
             schedule = schedule._replace(temperature=(schedule.temperature[0], 0.001 * self._load))
             pool[parent] = annealer.anneal(pool[parent].xy_m, schedule, budget.part(1.0), self._enough)
-            pool = _ranked(pool)
+            pool = self._ranked(pool)
         return pool
 
-    def _send_back(self, annealer: Annealer, best: Layout) -> Layout:
-        """Undoes every part of a re-plan that is not worth its flight."""
-        settling = Schedule(
-            300 * self._count, (1e-3 * self._load, 1e-5 * self._load), (1e3 * self._load,) * 2
-        )
-        return annealer.anneal(best.xy_m, settling, Budget(0, min(settling.moves, 10_000)))
-
-
-def _ranked(layouts: list[Layout]) -> list[Layout]:
-    """The best few, best first. Those with one score are taken to be the same."""
-    by_score = {layout.score: layout for layout in reversed(layouts)}
-    return sorted(by_score.values(), key=lambda layout: -layout.score)[:_POOL]
+    def _ranked(self, layouts: list[Layout]) -> list[Layout]:
+        """The best few, best first. A good layout of another shape goes before a twin of a better one."""
+        by_score = {layout.score: layout for layout in reversed(layouts)}
+        ranked, shapes, twins = sorted(by_score.values(), key=lambda layout: -layout.score), [], []
+        for layout in ranked:
+            promising = layout.score >= ranked[0].score - _PROMISING * abs(ranked[0].score)
+            spans_m = (distances_m(layout.xy_m, other.xy_m) for other in shapes)
+            is_new = all(max(m.min(0).max(), m.min(1).max()) > self._other_shape_m for m in spans_m)
+            (shapes if promising and is_new else twins).append(layout)
+            if len(shapes) == _POOL:
+                break
+        return [*shapes, *twins][:_POOL]
 
 
 def sound_part(problem: Problem, xy_m: Floats) -> list[int]:

@@ -12,6 +12,7 @@ from gateway.placement.problem import Problem
 from protocol.projection import Floats
 
 _BURSTS = 30
+_MENDING_BURSTS = 6
 _LONGEST_BURST = 2000
 
 
@@ -22,7 +23,7 @@ class Layout(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """Temperatures are in people, and prices in people for a link's length of strain. Each is (first, last)."""
+    """Temperatures in people, and prices in people for a link's length of strain, as (first, last)."""
 
     moves: float
     temperature: tuple[float, float]
@@ -30,16 +31,19 @@ class Schedule(NamedTuple):
 
 
 class Annealer:
-    def __init__(self, problem: Problem, random: np.random.Generator) -> None:
+    def __init__(self, problem: Problem, random: np.random.Generator, least_served: float = 0.0) -> None:
+        """A layout that serves fewer than `least_served` counts as breaking a rule."""
         self._formation = new_formation(problem, problem.bases_xy_m, int(random.integers(2**62)))
         self._flow, self._grid = new_flow(problem)
         self._link_m = float(np.median(problem.fleet.link_m))
         self._homes = np.zeros(len(problem.fleet), kernel_serve.HOME)
         self._run = np.zeros(1, kernel_serve.RUN)
+        self._run["least_served"] = least_served
 
     def charge_flying(self, homes_m: Floats, per_link: Floats | float, to_leave: Floats | float) -> None:
+        """`per_link` is for a flight of one link's length, and grows with the square of the distance."""
         self._homes["x"], self._homes["y"] = homes_m.T
-        self._homes["per_m"], self._homes["to_leave"] = per_link / self._link_m, to_leave
+        self._homes["per_m2"], self._homes["to_leave"] = per_link / self._link_m**2, to_leave
 
     def judge(self, xy_m: Floats) -> Layout:
         uavs = self._formation.uavs
@@ -51,6 +55,10 @@ class Annealer:
     def loads(self, xy_m: Floats) -> Floats:
         self.judge(xy_m)
         return self._flow.servers["capacity"] - self._flow.servers["spare"]
+
+    def is_serving_enough(self) -> bool:
+        """Where the last run ended."""
+        return bool(self._flow.totals["served"][0] >= self._run["least_served"][0])
 
     def anneal(self, xy_m: Floats, schedule: Schedule, budget: Budget, enough: float = np.inf) -> Layout:
         """Cools over the schedule's moves or the budget, whichever ends first. Stops at `enough` served."""
@@ -65,6 +73,13 @@ class Annealer:
             budget.spend(burst)
             moves += burst
             done = max(moves / schedule.moves, budget.used)
+        # A link that is a little too long can be worth its price to the end, and the run would be lost.
+        for _ in range(_MENDING_BURSTS):
+            if done < 1 or not moves or self._run["strain_m"][0] == 0:
+                break
+            self._run["strain_price"] *= 4
+            self._burst(burst)
+            budget.spend(burst)
         return self._best()
 
     def _burst(self, moves: int) -> None:

@@ -1,14 +1,19 @@
 """First layouts for a fleet: a tree grown from crowd to crowd, with relays across the empty land."""
 
+from collections import Counter
+
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
 from gateway.placement.anneal.relays import Relays
+from gateway.placement.anneal.serve_skeletons import Choice, Crowd, Skeletons
 from gateway.placement.problem import Problem, distances_m
 from protocol.projection import Floats
 
 _MOST_SITES = 2500
+_MOST_CROWDS = 24
+_OVERSTRETCHES = (0.3, 0.6, 0.9)  # of a link, on each chain of a skeleton; annealing takes it up
 
 
 class Grower:
@@ -26,13 +31,53 @@ class Grower:
         self._sites_m = problem.airspace.nearest(cells.xy_m)
         self._covers = self._within(self._radius_m)
         self._around = self._within(self._radius_m + min(self._link_m, 1.5 * self._radius_m))
+        self._skeletons = Skeletons(problem, self._crowds(), self._link_m)
 
     def _within(self, radius_m: float) -> sparse.csr_array:
         sites, cells = KDTree(self._sites_m), KDTree(self._cells_m)
         near = sites.sparse_distance_matrix(cells, radius_m, output_type="ndarray")
         return sparse.csr_array((np.ones(len(near)), (near["i"], near["j"])), (sites.n, cells.n))
 
-    def grow(self, kept_m: Floats, random: np.random.Generator, leaps: int) -> Floats:
+    def _crowds(self) -> list[Crowd]:
+        """Where large UAVs would go if they needed no links, gathered round the first in each area."""
+        fleet, waiting = self._problem.fleet, self._weight.copy()
+        capacity = float(np.quantile(fleet.capacity.clip(max=waiting.sum()), 0.8))
+        is_open, crowds = np.ones(len(self._sites_m), bool), list[Crowd]()
+        if len(bases_m := self._problem.bases_xy_m):
+            from_base_m = distances_m(self._sites_m, bases_m).min(1)
+            is_open = from_base_m <= max(len(fleet) * self._link_m + 2 * self._radius_m, from_base_m.min())
+        width_m = self._radius_m + min(self._link_m, self._radius_m)
+        for _ in range(3 * len(fleet) + _MOST_CROWDS):
+            people = (self._covers @ waiting) * is_open
+            site = int(people.argmax())
+            at_m, gain = complex(*self._sites_m[site]), min(float(people[site]), capacity)
+            if crowds and gain <= 0.02 * crowds[0].gains[0]:
+                break
+            covered = self._covers.indices[self._covers.indptr[site] : self._covers.indptr[site + 1]]
+            nearest = min(crowds, key=lambda crowd: abs(crowd.at_m - at_m), default=None)
+            if nearest and abs(nearest.at_m - at_m) <= width_m:
+                nearest.gains.append(gain)
+            elif len(crowds) < _MOST_CROWDS:
+                off_m = distances_m(self._cells_m[covered], self._sites_m[[site]])[:, 0]
+                spread_m = float(off_m @ waiting[covered]) / (people[site] + 1e-300)
+                crowds.append(Crowd(at_m, max(0.95 * self._radius_m - 1.5 * spread_m, 0.0), [gain]))
+            waiting[covered] *= 1 - gain / (people[site] + 1e-300)
+        return crowds
+
+    def on_skeleton(self, random: np.random.Generator, made: Counter[Choice]) -> Floats:
+        """A whole layout on a tree that joins some of the crowds. Its chains may be a little too long."""
+        tree = self._skeletons.choose(random, made)
+        points_m = self._problem.airspace.nearest(tree.points_m)
+        for overstretch in _OVERSTRETCHES:
+            chains_m = [self._relays.between(points_m[a], points_m[b], overstretch) for a, b in tree.edges]
+            if len(points_m) + sum(map(len, chains_m)) <= len(self._problem.fleet):
+                break
+        nowhere_m = np.full((len(self._problem.fleet), 2), np.nan)
+        return self.grow(nowhere_m, random, 0, np.vstack([points_m, *chains_m]))
+
+    def grow(
+        self, kept_m: Floats, random: np.random.Generator, leaps: int, first_m: Floats | None = None
+    ) -> Floats:
         """Places the UAVs whose rows are NaN. The first few `leaps` go to a crowd picked by chance."""
         fleet, xy_m, waiting = self._problem.fleet, kept_m.copy(), self._weight.copy()
         free = [k for k in np.argsort(fleet.capacity, kind="stable").tolist() if np.isnan(xy_m[k, 0])]
@@ -51,7 +96,7 @@ class Grower:
         taste = random.lognormal(0, 0.15, len(self._sites_m))
         while free:
             if len(free) == len(fleet):
-                chain_m = self._root(waiting, random)
+                chain_m = self._root(waiting, random) if first_m is None else first_m
             else:
                 hops = np.ceil(apart_m / self._link_m).clip(1)
                 site = self._next_site(

@@ -10,6 +10,7 @@ from protocol.projection import Floats
 
 _SLACK = 0.03  # of the shortest range
 _FAR_M = 1e8
+_TRIES_TO_FIT = 4
 
 
 def without_idle(problem: Problem, layout: Layout, random: np.random.Generator) -> Indices:
@@ -28,6 +29,30 @@ def without_idle(problem: Problem, layout: Layout, random: np.random.Generator) 
             relays.append(k)
         xy_m[k] = layout.xy_m[k]
     return kept
+
+
+def as_many_as_fit(
+    problem: Problem, xy_m: Floats, random: np.random.Generator
+) -> tuple[Indices, Layout | None]:
+    """Where the whole fleet has no sound layout, as inside a small fence: a part of it, built up."""
+    kept = sound_part(problem, xy_m)
+    if not kept:
+        return np.empty(0, np.intp), None
+    layout = Annealer(problem.with_uavs(np.array(kept)), random).judge(xy_m[kept])
+    load, failures = max(layout.served, problem.places.weight.min()) / len(kept), 0
+    for k in np.argsort(-problem.fleet.capacity, kind="stable").tolist():
+        if k in kept or failures == _TRIES_TO_FIT:
+            continue
+        beside_m = layout.xy_m[-1:] + random.normal(0, problem.spacing_m, 2)
+        schedule = Schedule(10_000, (0.1 * load, 0.01 * load), (3 * load, 100 * load))
+        more = Annealer(problem.with_uavs(np.array([*kept, k])), random).anneal(
+            np.vstack([layout.xy_m, problem.airspace.nearest(beside_m)]), schedule, Budget(0, np.inf)
+        )
+        if more.score >= layout.score:
+            kept, layout = [*kept, k], more
+        else:
+            failures += 1
+    return np.array(kept), layout
 
 
 def with_fewer(

@@ -12,9 +12,10 @@ from gateway.model import PlanRequest, Station, Uav
 from gateway.placement.anneal.centring import centred
 from gateway.placement.anneal.cover import CoverSearch
 from gateway.placement.anneal.cover_run import Mender
-from gateway.placement.anneal.serve import FleetSearch, sound_part
+from gateway.placement.anneal.serve import FleetSearch
+from gateway.placement.anneal.serve_replan import with_least_flying
 from gateway.placement.anneal.serve_run import Annealer
-from gateway.placement.anneal.serve_tidy import drawn_in, with_fewer, without_idle
+from gateway.placement.anneal.serve_tidy import as_many_as_fit, drawn_in, with_fewer, without_idle
 from gateway.placement.assignment import assign
 from gateway.placement.budget import Budget
 from gateway.placement.problem import Indices, Problem, distances_m, position_at, positions_xy_m
@@ -23,6 +24,7 @@ from protocol.errors import HovermeshError
 from protocol.projection import Floats
 
 _SEARCH_SHARE = 0.97  # the rest is for finishing
+_REPLAN_SEARCH_SHARE = 0.55  # the rest is for shortening the flights
 
 
 def load_kernel(request: PlanRequest, problem: Problem) -> None:
@@ -54,13 +56,17 @@ def solve(
     hinted = {station.uav_id: positions_xy_m(problem.frame, [station.position])[0] for station in hint}
     hint_m = np.array([hinted.get(request.fleet[k].id, (np.nan, np.nan)) for k in flying]) if hint else None
     fleet_search = FleetSearch(problem.with_uavs(flying), bound, random)
-    layout = fleet_search.run(budget.part(_SEARCH_SHARE), report, hint_m)
+    layout = fleet_search.run(
+        budget.part(_REPLAN_SEARCH_SHARE if request.start else _SEARCH_SHARE), report, hint_m
+    )
     if layout.score == -np.inf:
-        if not (kept := sound_part(problem.with_uavs(flying), layout.xy_m)):
+        kept, part = as_many_as_fit(problem.with_uavs(flying), layout.xy_m, random)
+        if part is None:
             raise HovermeshError(_why_none(problem))
-        flying = flying[kept]
-        layout = Annealer(problem.with_uavs(flying), random).judge(layout.xy_m[kept])
-    if not request.start and layout.served > 0 and budget.used < _SEARCH_SHARE - 0.01:
+        flying, layout = flying[kept], part
+    if request.start and layout.served > 0:
+        layout = with_least_flying(problem.with_uavs(flying), layout, random, budget.part(_SEARCH_SHARE))
+    elif layout.served > 0 and budget.used < _SEARCH_SHARE - 0.01:
         fewer, layout = with_fewer(problem.with_uavs(flying), layout, random, budget.part(0.1))
         flying = flying[fewer]
         layout = layout._replace(xy_m=drawn_in(problem.with_uavs(flying), layout, random, budget.part(0.1)))
@@ -82,7 +88,8 @@ def _why_none(problem: Problem) -> str:
     room = "outside the no-fly zones" if problem.airspace.restricted else "50 m apart"
     if not len(problem.bases_xy_m):
         return f"found no two stations {room} and in range of each other"
-    return f"found no way to put {'two linked UAVs' if problem.survive else 'a UAV'} in reach of a base and {room}"
+    uavs = "two linked UAVs" if problem.survive else "a UAV"
+    return f"found no way to put {uavs} in reach of a base and {room}"
 
 
 def _fleet_stations(request: PlanRequest, problem: Problem, uavs: list[Uav], xy_m: Floats) -> list[Station]:
@@ -102,8 +109,10 @@ def _covering_stations(
     """UAVs that are on station go to the new ones by the least flying; the others get new names."""
     if len(problem.bases_xy_m):
         xy_m = xy_m[np.argsort(distances_m(xy_m, problem.bases_xy_m).min(1), kind="stable")]
-    problem = problem.with_uavs(np.zeros(len(xy_m), np.intp))
     old, new = linear_sum_assignment(np.sqrt(distances_m(present_m, xy_m)))
+    if len(old):
+        xy_m = _left_in_place(problem, xy_m, new, present_m[old])
+    problem = problem.with_uavs(np.zeros(len(xy_m), np.intp))
     problem.fleet.present_xy_m[new] = present_m[old]
     inherited = {k: request.start[j].uav_id for j, k in zip(old, new, strict=True)}
     taken = {station.uav_id for station in request.start}
@@ -113,6 +122,18 @@ def _covering_stations(
     duties = [np.flatnonzero((nearest == k).any(1)) for k in range(len(xy_m))]
     moved = np.flatnonzero((xy_m != problem.fleet.present_xy_m).any(1))
     return _stations(request, problem, names, centred(problem, xy_m, duties, moved))
+
+
+def _left_in_place(problem: Problem, xy_m: Floats, uavs: Indices, present_m: Floats) -> Floats:
+    """Undoes each move that the new layout can do without."""
+    mender = Mender(problem, np.random.default_rng(0))
+    for k, at_m in zip(uavs, present_m, strict=True):
+        if (xy_m[k] != at_m).any() and problem.airspace.allows(at_m):
+            tried_m = xy_m.copy()
+            tried_m[k] = at_m
+            if mender.mend(tried_m, 0, Budget(0))[1]:
+                xy_m = tried_m
+    return xy_m
 
 
 def _stations(

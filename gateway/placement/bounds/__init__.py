@@ -12,11 +12,13 @@ _TIME_ON_ITS_OWN_S = 1.5
 
 
 class Bound:
-    """`value` is proven from the start. It is the most served, or with `fewest` the fewest UAVs."""
+    """`value` is proven from the start. It is the most served, or with no fleet the fewest UAVs."""
 
-    def __init__(self, problem: Problem, fewest: bool) -> None:
-        self._fewest = fewest
-        self._proofs = lower_bounds(problem) if fewest else upper_bounds(problem)
+    def __init__(self, problem: Problem, request: PlanRequest) -> None:
+        self._fewest = request.fleet is None
+        self._proofs = (
+            lower_bounds(problem, request.work is not None) if self._fewest else upper_bounds(problem)
+        )
         self.value = next(self._proofs)
 
     def is_met_by(self, result: float) -> bool:
@@ -33,6 +35,6 @@ class Bound:
 def proven_bound(request: PlanRequest, achieved: float) -> float:
     if not request.people.total:
         return 0.0
-    bound = Bound(flatten(request), fewest=request.fleet is None)
+    bound = Bound(flatten(request), request)
     bound.tighten(Budget(min(_TIME_ON_ITS_OWN_S, request.time_limit_s), request.work), achieved)
     return bound.value

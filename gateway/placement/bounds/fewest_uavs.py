@@ -13,6 +13,7 @@ from scipy.optimize import LinearConstraint, milp
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import KDTree
 
+from gateway.placement.bounds.moats import Moats
 from gateway.placement.problem import Indices, Problem, distances_m
 from protocol.projection import Floats
 
@@ -21,11 +22,12 @@ _SPREAD_PLACES = 300
 _MOST_SAMPLED = 700
 _MOST_ENTRIES = 60_000
 _ROUNDS = 24
+_ROOTS = 3
 _TOUCH = 1 + 1e-7
 
 
-def lower_bounds(problem: Problem) -> Iterator[float]:
-    """Proven bounds, the quick ones first."""
+def lower_bounds(problem: Problem, repeatable: bool) -> Iterator[float]:
+    """Proven bounds, the quick ones first. Where they must be repeatable, no step looks at the clock."""
     xy_m, radius_m = problem.targets()
     radius_m[len(problem.places) :] = problem.fleet.radius_m[0]
     radius_m, link_m = problem.at_most_m(radius_m), float(problem.at_most_link_m(problem.fleet.link_m)[0])
@@ -35,8 +37,18 @@ def lower_bounds(problem: Problem) -> Iterator[float]:
     # A plan that survives a loss is still a plan with one UAV less.
     yield max(need * apart, _by_tree(xy_m[spread], radius_m.max(), link_m) + problem.survive)
     relays = need * _relays_over_nobody(xy_m, spread, radius_m.max(), link_m)
-    for uavs in _by_set_cover(xy_m, radius_m, spread[: max(2 * apart, 20)], need):
-        yield uavs + relays
+    over_people = need * apart
+    for uavs in _by_set_cover(xy_m, radius_m, spread[: max(2 * apart, 20)], need, repeatable):
+        over_people = max(over_people, uavs)
+        yield over_people + relays
+    ends, moats = spread[:apart].tolist(), Moats(xy_m, radius_m.max(), link_m)
+    tree_m = minimum_spanning_tree(distances_m(xy_m[ends], xy_m[ends])).sum()
+    if moats.is_fine_enough and tree_m / link_m > over_people + relays:
+        yield from (over_people + uavs for uavs in moats.count(ends, only_relays=True))
+        for root in range(min(apart, _ROOTS)):
+            yield from (
+                uavs + problem.survive for uavs in moats.count(ends[root:] + ends[:root], only_relays=False)
+            )
 
 
 def _spread_out(xy_m: Floats, count: int) -> tuple[Indices, Floats]:
@@ -82,7 +94,9 @@ def _relays_over_nobody(xy_m: Floats, spread: Indices, radius_m: float, link_m: 
     return max(widest, rings)
 
 
-def _by_set_cover(xy_m: Floats, radius_m: Floats, sample: Indices, need: int) -> Iterator[int]:
+def _by_set_cover(
+    xy_m: Floats, radius_m: Floats, sample: Indices, need: int, repeatable: bool
+) -> Iterator[int]:
     """Grows the sample by places that its own best cover misses: in fractions of UAVs, then in whole ones."""
     whole = False
     for _ in range(_ROUNDS):
@@ -93,11 +107,13 @@ def _by_set_cover(xy_m: Floats, radius_m: Floats, sample: Indices, need: int) ->
             np.ones(len(spots_m)),
             constraints=LinearConstraint(covers.T, lb=need),
             integrality=np.full(len(spots_m), whole),
-            options={"node_limit": 20, "time_limit": 0.7},
+            options={"node_limit": 20, "time_limit": math.inf if repeatable else 0.7},
         )
-        if result.status != 0:
+        proven = result.mip_dual_bound if whole else result.fun if result.success else None
+        if proven is not None and math.isfinite(proven):
+            yield math.ceil(proven - 1e-4)
+        if not result.success:
             return
-        yield math.ceil((result.mip_dual_bound if whole else result.fun) - 1e-4)
         cover = np.zeros(len(xy_m))
         for spot in np.flatnonzero(result.x > 1e-6):
             cover += result.x[spot] * (distances_m(xy_m, spots_m[[spot]])[:, 0] <= radius_m * _TOUCH)
@@ -115,7 +131,8 @@ def _spots(xy_m: Floats, radius_m: Floats) -> tuple[Floats, sparse.csr_array]:
     """Every set of places that one UAV can cover is covered from one of these spots; and which they cover.
 
     The spots that cover a set form a convex patch, which is a whole disc or has a corner where two circles
-    cross. Going round it, some corner leads from a lower-numbered circle to a higher: one crossing a pair will do.
+    cross. Going round it, some corner leads from a lower-numbered circle to a higher, so one crossing of
+    each pair will do.
     """
     spans_m = distances_m(xy_m, xy_m)
     crossing = (spans_m <= np.add.outer(radius_m, radius_m)) & (

@@ -23,7 +23,7 @@ def upper_bounds(problem: Problem) -> Iterator[float]:
     """Proven bounds, the quick ones first."""
     places, fleet = problem.places, problem.fleet
     radius_m = problem.at_most_m(fleet.radius_m)
-    # A chain's links are each no longer than the range of the end that is farther from its longest-ranged UAV.
+    # A chain's links are each within the range of the end that is farther from its longest-ranged UAV.
     chain_m = np.sort(problem.at_most_link_m(fleet.link_m))[:-1].sum()
     servable = places.limit_m.max(0) > -0.5
     if len(problem.bases_xy_m):

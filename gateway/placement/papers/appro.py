@@ -5,8 +5,8 @@ from itertools import combinations, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.placement.papers.deployment import FleetProblem, best_deployment, place_greedily
-from gateway.placement.papers.growing_flow import new_flow
+from gateway.placement.papers.kernel_deployment import FleetProblem, best_deployment, place_greedily
+from gateway.placement.papers.kernel_flow import new_flow
 from gateway.placement.papers.segments import best_segments, hop_quotas, longest_path
 
 Cells = NDArray[np.int64]

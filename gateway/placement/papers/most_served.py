@@ -11,8 +11,8 @@ from gateway.model import PlanRequest, Uav
 from gateway.placement.assignment import surface_points_m
 from gateway.placement.papers import PaperResult
 from gateway.placement.papers.appro import appro_alg, appro_alg_plus, equal_uavs
-from gateway.placement.papers.deployment import FleetProblem, hop_table
 from gateway.placement.papers.grid import Area, base_lat_lon, finer_advice, has_zones, in_reach, links_between
+from gateway.placement.papers.kernel_deployment import FleetProblem, hop_table
 from gateway.placement.papers.run_size import RunSize, choose_cell_m
 from gateway.placement.reach import coverage_radius_m, link_range_m, rate_radii_m, station_at, usable_m
 from protocol.errors import HovermeshError, InputError

@@ -20,14 +20,14 @@ def covered_sets(xy_m, radius_m):
 
 
 def connected_triples(link_m, spacing_m):
-    """Index arrays. A connected three have one that links to both others; with no spacing they may coincide."""
+    """Index arrays. One of a connected three links to both others; with no spacing they may coincide."""
     linked = (link_m >= SPANS_M) & (spacing_m <= SPANS_M)
     hub, a, b = np.nonzero(linked[:, :, None] & linked[:, None, :] & (spacing_m <= SPANS_M))
     return hub, a, b
 
 
 def most_served(xy_m, weight, capacities, radius_m, link_m, spacing_m):
-    """By the max-flow min-cut theorem: the least, over sets of UAVs, of their capacity plus the others' people."""
+    """By minimum cut: the least, over sets of UAVs, of their capacity plus the others' people."""
     weight_of = np.array([weight[(bits >> np.arange(len(weight))) & 1 == 1].sum() for bits in range(256)])
     sets = [covered_sets(xy_m, radius_m)[spot] for spot in connected_triples(link_m, spacing_m)]
     best = 0

@@ -69,6 +69,16 @@ def test_small_uavs_relay_to_a_far_crowd(seed):
     assert made.served == 300
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fork_joins_three_far_crowds_that_two_chains_cannot(seed):
+    corners_m = [(3300 * np.cos(a), 3300 * np.sin(a)) for a in np.arange(3) * 2 * np.pi / 3]
+    people = people_at([*corners_m, (6000, 0)], weight=[100, 100, 100, 60])
+    assert (
+        planned(request_for(people, fleet_of(100, 100, 100, *[1] * 13), seed=seed, work=300_000)).served
+        == 300
+    )
+
+
 def test_a_fleet_takes_the_base_by_the_crowd_and_covering_takes_both():
     people, bases = people_at([(0, 0), (3000, 0)], weight=[1, 50.5]), (at(0, 300), at(3000, 300))
     assert planned(request_for(people, fleet_of(100), bases=bases)).served == 50.5
@@ -181,6 +191,13 @@ def test_after_losing_a_relay_the_rest_close_the_gap():
     start = tuple(station for station in before.stations if station.uav_id != "u1")
     after = planned(replace(request, fleet=tuple(u for u in request.fleet if u.id != "u1"), start=start))
     assert after.served == 51
+
+
+@pytest.mark.parametrize(("newcomers", "served"), [(101, 100), (120, 120)])
+def test_a_replan_flies_far_only_for_a_real_gain(newcomers, served):
+    request = request_for(people_at([(0, 0)], weight=100), fleet_of(500))
+    later = people_at([(0, 0), (3000, 0)], weight=[100, newcomers])
+    assert planned(replace(request, people=later, start=planned(request).stations)).served == served
 
 
 def test_a_covering_replan_keeps_its_uavs_and_adds_one_for_new_people():

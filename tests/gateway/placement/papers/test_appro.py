@@ -9,12 +9,12 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, shortest_path
 
 from gateway.placement.papers.appro import appro_alg, appro_alg_plus
-from gateway.placement.papers.deployment import FAR, best_deployment, hop_table
 from gateway.placement.papers.grid import links_between
-from gateway.placement.papers.growing_flow import new_flow
+from gateway.placement.papers.kernel_deployment import FAR, best_deployment, hop_table
+from gateway.placement.papers.kernel_flow import new_flow
 from gateway.placement.papers.most_served import Ground, fleet_problem
 from gateway.placement.papers.segments import best_segments, hop_quotas, longest_path
-from tests.gateway.placement.papers.test_growing_flow import most_served
+from tests.gateway.placement.papers.test_kernel_flow import most_served
 
 
 def tiny_problem(seed, columns, rows, uavs):

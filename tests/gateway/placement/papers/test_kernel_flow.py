@@ -2,7 +2,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from gateway.placement.papers.growing_flow import add_uav, clear, gain, new_flow
+from gateway.placement.papers.kernel_flow import add_uav, clear, gain, new_flow
 
 
 def most_served(weight, uavs):

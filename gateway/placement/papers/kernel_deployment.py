@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.placement.papers.compiling import helper, kernel
-from gateway.placement.papers.growing_flow import DUST, Flow, add_uav, clear, gain, open_groups
+from gateway.placement.compiling import allocating_entry, allocating_inner
+from gateway.placement.papers.kernel_flow import DUST, Flow, add_uav, clear, gain, open_groups
 
 FAR = 255  # hops between cells that no fleet can join
 
@@ -38,7 +38,7 @@ class _Ceilings(NamedTuple):
     is_counted: NDArray[np.bool_]  # [radio, place]: in `open_people`
 
 
-@kernel
+@allocating_entry
 def hop_table(starts: NDArray[np.int32], neighbours: NDArray[np.int32], most_hops: int) -> NDArray[np.uint8]:
     """Breadth-first search from 64 cells at a time, one bit each."""
     cells = len(starts) - 1
@@ -62,7 +62,7 @@ def hop_table(starts: NDArray[np.int32], neighbours: NDArray[np.int32], most_hop
     return hops
 
 
-@kernel
+@allocating_entry
 def best_deployment(
     problem: FleetProblem, flow: Flow, subsets: NDArray[np.int64], quotas: NDArray[np.int64], to_beat: float
 ) -> tuple[float, NDArray[np.int64]]:
@@ -81,7 +81,7 @@ def best_deployment(
     return to_beat, best
 
 
-@kernel
+@allocating_entry
 def place_greedily(
     problem: FleetProblem, flow: Flow, cells: NDArray[np.int64], first: int, fixed: int
 ) -> float:
@@ -98,13 +98,13 @@ def place_greedily(
     return served
 
 
-@helper
+@allocating_inner
 def _places(problem: FleetProblem, uav: int, cell: int) -> NDArray[np.int32]:
     row = problem.radio[uav] * len(problem.hops) + cell
     return problem.reach_places[problem.reach_starts[row] : problem.reach_starts[row + 1]]
 
 
-@helper
+@allocating_inner
 def _place_within_quotas(
     problem: FleetProblem,
     flow: Flow,
@@ -138,7 +138,7 @@ def _place_within_quotas(
     return quotas[0], served
 
 
-@helper
+@allocating_inner
 def _rings(
     hops: NDArray[np.uint8], subset: NDArray[np.int64], count: int
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
@@ -161,7 +161,7 @@ def _rings(
     return cells, ends
 
 
-@helper
+@allocating_inner
 def _best_turn(
     problem: FleetProblem, flow: Flow, ceilings: _Ceilings, uav: int, candidates: NDArray[np.int64]
 ) -> int:
@@ -183,7 +183,7 @@ def _best_turn(
     return best
 
 
-@helper
+@allocating_inner
 def _drop_closed_places(problem: FleetProblem, flow: Flow, ceilings: _Ceilings, radio: int) -> None:
     is_open, is_counted, open_people = (
         open_groups(flow),
@@ -202,7 +202,7 @@ def _drop_closed_places(problem: FleetProblem, flow: Flow, ceilings: _Ceilings, 
                 open_people[cell] -= people
 
 
-@helper
+@allocating_inner
 def _add_gate(problem: FleetProblem, cells: NDArray[np.int64], placed: int) -> int:
     """Not in the paper: unless a base is reached, the next UAV takes the nearest cell that reaches one.
 
@@ -224,7 +224,7 @@ def _add_gate(problem: FleetProblem, cells: NDArray[np.int64], placed: int) -> i
     return placed + 1 if least < FAR else 0
 
 
-@helper
+@allocating_inner
 def _add_relays(problem: FleetProblem, cells: NDArray[np.int64], ends: int) -> int:
     """Lines 13 to 16: shortest paths along Prim's tree. Gives the cells taken, or 0 if over the fleet."""
     hops, count = problem.hops, ends
@@ -248,7 +248,7 @@ def _add_relays(problem: FleetProblem, cells: NDArray[np.int64], ends: int) -> i
     return count
 
 
-@helper
+@allocating_inner
 def _add_path(problem: FleetProblem, cells: NDArray[np.int64], count: int, at: int, goal: int) -> int:
     """The paper takes any shortest path. This one prefers cells already taken, then those over people."""
     hops, people = problem.hops, problem.reach_people[0]

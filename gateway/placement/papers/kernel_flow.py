@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.placement.papers.compiling import helper, kernel
+from gateway.placement.compiling import allocating_entry, allocating_inner
 
 DUST = 1e-9  # people; less is rounding error
 _UNSERVED = 0  # the column of `Flow.shares` before those of the UAVs
@@ -44,7 +44,7 @@ def new_flow(weight: NDArray[np.float64], uavs: int) -> Flow:
     return flow
 
 
-@kernel
+@allocating_entry
 def clear(flow: Flow) -> None:
     total = 0.0
     for place in range(len(flow.weight)):
@@ -54,7 +54,7 @@ def clear(flow: Flow) -> None:
     flow.size[0] = flow.size[1] = 1
 
 
-@kernel
+@allocating_entry
 def gain(flow: Flow, places: NDArray[np.int32], capacity: float) -> float:
     """How many more people would be served with one more UAV, which reaches `places`."""
     _offer(flow, places)
@@ -66,7 +66,7 @@ def gain(flow: Flow, places: NDArray[np.int32], capacity: float) -> float:
     return _fill(flow, trial_shares, capacity)
 
 
-@kernel
+@allocating_entry
 def add_uav(flow: Flow, places: NDArray[np.int32], capacity: float) -> float:
     """As `gain`, and keeps the UAV."""
     _offer(flow, places)
@@ -76,7 +76,7 @@ def add_uav(flow: Flow, places: NDArray[np.int32], capacity: float) -> float:
     return served
 
 
-@helper
+@allocating_inner
 def open_groups(flow: Flow) -> NDArray[np.bool_]:
     """The groups where one more UAV could add to the people served. A group that closes stays closed."""
     shares, reaches, (groups, columns) = flow.shares, flow.reaches, (flow.size[0], flow.size[1])
@@ -93,7 +93,7 @@ def open_groups(flow: Flow) -> NDArray[np.bool_]:
     return is_open
 
 
-@helper
+@allocating_inner
 def _offer(flow: Flow, places: NDArray[np.int32]) -> None:
     on_offer, group_of, weight = flow.on_offer, flow.group_of, flow.weight
     for group in range(flow.size[0]):
@@ -102,7 +102,7 @@ def _offer(flow: Flow, places: NDArray[np.int32]) -> None:
         on_offer[group_of[place]] += weight[place]
 
 
-@helper
+@allocating_inner
 def _split_groups(flow: Flow, places: NDArray[np.int32]) -> None:
     """Gives the reached part of each partly reached group a group of its own."""
     shares, reaches, on_offer, new = flow.shares, flow.reaches, flow.on_offer, flow.size[1]
@@ -130,7 +130,7 @@ def _split_groups(flow: Flow, places: NDArray[np.int32]) -> None:
         flow.group_of[place] = flow.twin[flow.group_of[place]]
 
 
-@helper
+@allocating_inner
 def _fill(flow: Flow, shares: NDArray[np.float64], capacity: float) -> float:
     """Augments into the next column: first the unserved in reach, then by handing people between UAVs."""
     on_offer, trail, new = flow.on_offer, flow.trail, flow.size[1]
@@ -158,7 +158,7 @@ def _fill(flow: Flow, shares: NDArray[np.float64], capacity: float) -> float:
     return capacity - room
 
 
-@helper
+@allocating_inner
 def _find_trail(flow: Flow, shares: NDArray[np.float64]) -> bool:
     """Breadth-first from the new UAV, through UAVs that could give people up, to someone unserved."""
     on_offer, reaches, trail, new = flow.on_offer, flow.reaches, flow.trail, flow.size[1]

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from gateway.model import Uav
 from gateway.placement.anneal.serve_run import Annealer, Schedule
+from gateway.placement.assignment import assign
 from gateway.placement.budget import Budget
 from gateway.placement.problem import flatten, position_at
 from gateway.placement.reach import station_at
-from gateway.placement.assignment import assign
 from tests.gateway.placement.scenes import people_at, request_for
 
 
