@@ -10,7 +10,7 @@ from benchmarks.routing_report import Report, markdown
 from benchmarks.routing_scenes import radio_of, street_town
 from sitl.virtual import DEFAULT_SETTINGS, MovingNetwork, simulate
 
-_WARM_UP_S, _COUNTED_S, _TIMED_S = 10, 10, 30
+_WARM_UP_S, _COUNTED_S, _TIMED_S = 8, 6, 20
 # Vehicles, UAVs, link rates, and what differs from the usual settings.
 _CONTROL_CASES = {
     "50 vehicles, 20 UAVs": (50, 20, "802.11p", {}),

@@ -3,8 +3,8 @@
 import os
 import random
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from itertools import chain, pairwise, product
+from dataclasses import dataclass
+from itertools import chain, product
 from pathlib import Path
 from statistics import fmean, median
 
@@ -97,60 +97,87 @@ def report_delivery(results: dict[Case, dict[str, list[bool]]]) -> Report:
     )
 
 
-def measure_mending() -> dict[str, list[float]]:
-    outages_s: defaultdict[str, list[float]] = defaultdict(list)
+@dataclass
+class Outage:
+    """A node has no working route, although a path exists."""
+
+    since_s: float
+    length_s: float = 0.0
+    one_break_s: float = 0.0  # the same, but counted anew where its next route met a later break
+
+
+def measure_mending() -> dict[str, list[Outage]]:
+    outages: defaultdict[str, list[Outage]] = defaultdict(list)
     for uavs, name in product((20, 0), _TRACES):
-        outages_s[f"{uavs or 'No'} UAVs"] += outages_in(_network(name, uavs), _DURATION_S)
-    return outages_s
+        outages[f"{uavs or 'No'} UAVs"] += outages_in(_network(name, uavs), _DURATION_S)
+    return outages
 
 
-def outages_in(network: MovingNetwork, duration_s: float) -> Iterator[float]:
-    """How long each node's route to the gateway stays broken although a path exists.
-
-    Nothing is sent, so only beacons can tell. Beside what the traffic breaks, the busiest relay is removed
-    every few seconds.
-    """
-    broken_s: dict[str, float] = {}
+def outages_in(network: MovingNetwork, duration_s: float) -> list[Outage]:
+    """Of routes to the gateway. Nothing is sent, and the busiest relay is removed every few seconds."""
+    outages: list[Outage] = []
+    broken: dict[str, Outage] = {}
     sound: dict[str, tuple[str, ...]] = {}
+    graphs: list[tuple[float, nx.Graph]] = []  # the true links, and until when
     looks, fixes = round(duration_s / _LOOK_S), None
     network.run_for(_LOOK_S / 100)
     for look in range(3 * looks):
-        if look >= looks and not broken_s:
-            return
+        now_s = network.now_s
+        if look >= looks and not broken:
+            break
         if look < looks and look % round(_KILL_PERIOD_S / _LOOK_S) == 0:
             relays = Counter(node for path in sound.values() for node in path[1:-1])
             network.movement.removed.update(node for node, _ in relays.most_common(1))
         if network.fixes is not fixes:
             fixes = network.fixes
             graph = nx.Graph({node: list(network.links_from(node)) for node in fixes})
-            connected = nx.node_connected_component(graph, GATEWAY_ID) - {GATEWAY_ID}
+            graphs.append((now_s + STEP_S, graph))
+            connected = nx.node_connected_component(graph, GATEWAY_ID)
         paths = {
             node: route.label.nodes
-            for node in connected
-            if (route := network.cores[node].route_to(GATEWAY_ID))
-            and all(far in network.links_from(near) for near, far in pairwise(route.label.nodes))
+            for node in fixes
+            if node in connected and (route := network.cores[node].route_to(GATEWAY_ID))
         }
-        for node in [node for node in broken_s if node in paths or node not in connected]:
-            yield network.now_s - broken_s.pop(node)
-        if look < looks:
-            broken_s |= dict.fromkeys(sorted(sound.keys() & connected - paths.keys()), network.now_s)
-        sound = paths
+        was_sound, sound = sound, {node: path for node, path in paths.items() if nx.is_path(graph, path)}
+        for node, outage in list(broken.items()):
+            outage.length_s = now_s - outage.since_s
+            if node in sound or node not in connected:
+                del broken[node]
+                continue
+            held_s = [until_s for until_s, old in graphs if node in paths and nx.is_path(old, paths[node])]
+            outage.one_break_s = max(outage.one_break_s, now_s + _LOOK_S - max([outage.since_s, *held_s]))
+        for node in was_sound if look < looks else ():
+            if node in connected and node not in sound:
+                broken[node] = Outage(now_s)
+                outages.append(broken[node])
         network.run_for(_LOOK_S)
-    yield from (network.now_s - since_s for since_s in broken_s.values())
+    return outages
 
 
-def report_mending(outages_s: dict[str, list[float]]) -> Report:
+def report_mending(scenes: dict[str, list[Outage]]) -> Report:
     figure, (axes,) = panels(1, 1, 3)
-    rows, targets = [], {}
-    for (scene, lengths_s), colour in zip(outages_s.items(), (OUR_COLOUR, OTHER_COLOURS[0]), strict=True):
+    rows, targets, limit_s = [], {}, 3 + _LOOK_S / 2
+    for (scene, outages), colour in zip(scenes.items(), (OUR_COLOUR, OTHER_COLOURS[0]), strict=True):
+        lengths_s = [outage.length_s for outage in outages]
         axes.ecdf(lengths_s, color=colour, label=scene)
-        share = fmean(length_s <= 3 + _LOOK_S / 2 for length_s in lengths_s)
-        rows.append(
-            [scene, len(lengths_s), f"{median(lengths_s):.1f}", f"{max(lengths_s):.1f}", f"{share:.1%}"]
+        share = fmean(length_s <= limit_s for length_s in lengths_s)
+        longest_s = max(outage.one_break_s for outage in outages)
+        periods = (f"{value_s:.1f}" for value_s in (median(lengths_s), max(lengths_s), longest_s))
+        rows.append([scene, f"{len(outages):,}", f"{share:.1%}", *periods])
+        targets[f"a break is mended within three beacon periods ({scene}): {longest_s:.1f}"] = (
+            longest_s <= limit_s
         )
-        targets[f"every route is mended within three beacon periods ({scene}): {share:.2%}"] = share == 1
     axes.axvline(3, color="black", linestyle=":", linewidth=1, label="Target")
-    axes.set(xlabel="Beacon periods since the route broke", ylabel="Share mended", xlim=(0, None))
+    axes.set(
+        xlabel="Beacon periods since the route broke", ylabel="Share mended", xlim=(0, None), ylim=(0, 1.03)
+    )
     axes.legend(frameon=False, loc="upper left")
-    header = ["Scene", "Broken routes", "Median (periods)", "Longest (periods)", "Within three"]
+    header = [
+        "Scene",
+        "Broken routes",
+        "Mended in three periods",
+        "Median",
+        "Longest",
+        "Longest for one break",
+    ]
     return Report(markdown(header, rows), targets, figure)

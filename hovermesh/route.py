@@ -3,6 +3,7 @@
 import difflib
 import json
 import sys
+from collections import Counter
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -75,6 +76,7 @@ def command(
         raise InputError(f"--to: {quoted(source)} is the sender itself")
     demand = Demand(deadline_ms / 1e3, packet_bytes)
     routes = SettledTable(rows, source, demand, objective.value, epsilon).routes(targets, demand)
+    _warn_of_limits(rows, routes)
     if as_json:
         print(json.dumps(_document(routes, objective), indent=2))
     elif routes.found:
@@ -97,6 +99,22 @@ def _check_numbers(deadline_ms: float, packet_bytes: int, epsilon: float) -> Non
     ):
         if not least <= value <= most:
             raise InputError(f"{option}: {value} is not between {least:g} and {most:g}")
+
+
+def _warn_of_limits(rows: list[tuple[str, str, float]], routes: "Routes") -> None:
+    from agent.neighbours import MAX_NEIGHBOURS
+    from protocol.messages import MAX_HOPS
+
+    degrees = Counter(name for a, b, capacity_mbps in rows if capacity_mbps for name in (a, b))
+    for name, degree in degrees.items():
+        if degree > MAX_NEIGHBOURS:
+            print(
+                f"warning: {quoted(name)} has {degree:,} links and an agent keeps {MAX_NEIGHBOURS:,}, "
+                "so routes through it may be missed",
+                file=sys.stderr,
+            )
+    if routes.unreached and len(degrees) > MAX_HOPS:
+        print(f"warning: paths of over {MAX_HOPS - 1:,} hops are not looked for", file=sys.stderr)
 
 
 def _split(lists: list[str], nodes: list[str]) -> list[str]:

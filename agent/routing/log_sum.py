@@ -21,7 +21,7 @@ _HOP_COUNTS_KEPT = 12
 _BREADTH = 768
 _FEWEST_OF_A_HOP_COUNT, _MOST_OF_A_HOP_COUNT = 2, 20
 # The links of all its labels together. Beacons that repeat carry the first figure only in a small network.
-_MOST_LINKS, _MOST_REPEATED_LINKS = 1200, 72
+_MOST_LINKS, _MOST_REPEATED_LINKS = 1200, 36
 _SMALL_NETWORK_NODES = 10
 _SHORTLIST = 4  # times the room
 
@@ -96,15 +96,15 @@ class LogSum:
         known: set[str] = set()
         links = hop_counts = 0
         for hops in sorted(by_hops):
+            known.update(*(offers[entry.offer_index][1].nodes for entry in by_hops[hops]))
             is_frugal = self._beacons_repeat and len(known) > _SMALL_NETWORK_NODES
             fitting = ((_MOST_REPEATED_LINKS if is_frugal else _MOST_LINKS) - links) // hops
             if (kept and fitting < 1) or hop_counts == _HOP_COUNTS_KEPT:
                 break
-            room = max(_BREADTH // (neighbours * max(len(known), hops)), _FEWEST_OF_A_HOP_COUNT)
+            room = max(_BREADTH // (neighbours * len(known)), _FEWEST_OF_A_HOP_COUNT)
             room = min(room, _FEWEST_OF_A_HOP_COUNT if is_frugal else _MOST_OF_A_HOP_COUNT, max(fitting, 1))
             best = self._best_of(by_hops[hops], offers, acceptable, room, hops)
             kept += [(offer, 0) for offer in best]
-            known.update(*(label.nodes for _, label, _ in best))
             links, hop_counts = links + hops * len(best), hop_counts + bool(best)
         # The quickest path may have more hops than any of those, and be all that a node further on can use.
         by_delay = (offers[entry.offer_index] for entry in sorted(chain(*by_hops.values()), key=_BY_DELAY))

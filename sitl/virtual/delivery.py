@@ -56,9 +56,17 @@ class Post:
         payload: bytes = b"",
         deadline_s: float | None = None,
         receipt: bool = False,
+        packet_bytes: int | None = None,
     ) -> Posted:
         network = self._network
-        send = Send(str(len(self.messages)), to, payload, deadline_s=deadline_s, receipt=receipt)
+        send = Send(
+            str(len(self.messages)),
+            to,
+            payload,
+            deadline_s=deadline_s,
+            packet_bytes=packet_bytes,
+            receipt=receipt,
+        )
         posted = Posted(source, send, network.now_s, deadline_s or network.cores[source].settings.deadline_s)
         self.messages.append(posted)
         network.feed(source, send)

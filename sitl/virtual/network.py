@@ -1,5 +1,6 @@
 """The virtual-time driver: one queue of events for all cores, and the air between them."""
 
+import gc
 import math
 import random
 from abc import ABC, abstractmethod
@@ -15,6 +16,8 @@ from protocol.core import Journal, Tick
 from protocol.errors import InputError
 
 _TICK = Tick()
+# The cores make few cycles, and hundreds of them are much for the collector to look through.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 @dataclass(frozen=True)
@@ -73,10 +76,16 @@ class Network(ABC):
 
     def run_for(self, duration_s: float) -> None:
         end_s, queue = self.now_s + duration_s, self._queue
-        while queue and queue[0][0] <= end_s:
-            time_s, _, call, arguments = heappop(queue)
-            self.now_s = max(self.now_s, time_s)
-            call(*arguments)
+        thresholds = gc.get_threshold()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        try:
+            while queue and queue[0][0] <= end_s:
+                time_s, _, call, arguments = heappop(queue)
+                if time_s > self.now_s:
+                    self.now_s = time_s
+                call(*arguments)
+        finally:
+            gc.set_threshold(*thresholds)
         self.now_s = end_s
 
     def feed(self, node: str, event: Event) -> None:

@@ -59,6 +59,12 @@ def test_odd_names_stay_as_they_are(route):
     assert [entry["path"] for entry in json.loads(done.stdout)["routes"]] == [names, names[:3]]
 
 
+def test_a_node_with_more_links_than_an_agent_keeps_is_pointed_out(route):
+    done = route("--to", "7", links="a,b,capacity_mbps\n" + "".join(f"s,{n},5\n" for n in range(1025)))
+    assert "s -> 7" in done.stdout
+    assert "'s' has 1,025 links" in done.stderr
+
+
 @pytest.mark.parametrize(
     ("arguments", "options", "message"),
     [
