@@ -3,6 +3,7 @@
 import json
 import sys
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -77,9 +78,12 @@ def _check_output(path: Path, planning: PlanningOptions) -> None:
         formats = ", ".join((*FORMATS, _PAGE))
         raise InputError(f"{path}: the extension chooses the format, and must be one of {formats}")
     check_output(path.with_suffix(FORMATS[0]) if path.suffix.lower() == _PAGE else path)
-    for source in (planning.people_path, planning.fleet_path, planning.no_fly_path):
-        if source and source.exists() and path.exists() and path.samefile(source):
-            raise InputError(f"{path}: is an input of this plan; write to another file")
+    beside = [path.with_stem(f"{path.stem}-served")] if path.suffix.lower() == ".csv" else []
+    for target, source in product(
+        (path, *beside), (planning.people_path, planning.fleet_path, planning.no_fly_path)
+    ):
+        if source and source.exists() and target.exists() and target.samefile(source):
+            raise InputError(f"{target}: is an input of this plan; write to another file")
 
 
 def _replan(planning: PlanningOptions, start: Path) -> "tuple[PlanRequest, Plan]":

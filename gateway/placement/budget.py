@@ -18,13 +18,13 @@ class Budget:
     def __init__(self, seconds: float, moves: float | None = None, whole: "Budget | None" = None) -> None:
         self.repeatable = moves is not None
         self._size = seconds if moves is None else moves
-        self._began_s, self._moves, self._whole = time.monotonic(), 0, whole
+        self._began_s, self.moves, self._whole = time.monotonic(), 0, whole
         self._stopped: threading.Event = whole._stopped if whole else threading.Event()
 
     @property
     def used(self) -> float:
         """From 0 to 1."""
-        spent = self._moves if self.repeatable else time.monotonic() - self._began_s
+        spent = self.moves if self.repeatable else time.monotonic() - self._began_s
         return 1.0 if self._stopped.is_set() or spent >= self._size else spent / self._size
 
     @property
@@ -36,7 +36,7 @@ class Budget:
         return self._stopped.is_set()
 
     def spend(self, moves: int) -> None:
-        self._moves += moves
+        self.moves += moves
         if self._whole:
             self._whole.spend(moves)
 
@@ -84,5 +84,5 @@ class Budget:
             raise
         if failures:
             raise failures[0]
-        self.spend(sum(budget._moves for budget in budgets))
+        self.spend(sum(budget.moves for budget in budgets))
         return [results[lane] for lane in range(len(jobs))]

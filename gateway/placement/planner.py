@@ -20,7 +20,7 @@ Progress = Callable[[str], None]
 
 OWN_METHOD = "anneal"
 _PROOF_SHARE = 0.15
-_FRAGILE_SHARE = 0.25  # of the search, to learn what surviving a loss costs
+_FRAGILE_SHARE = 0.3  # of the search, to learn what surviving a loss costs
 
 
 def plan(request: PlanRequest, progress: Progress | None = None) -> Plan:
@@ -110,11 +110,9 @@ def _anneal(
     tell("Searching")
     if not request.survive or request.start:
         return solve(request, problem, bound.value, budget, report), []
-    stations = solve(request, problem, bound.value, budget.part(1 - _FRAGILE_SHARE), report)
-    tell("Searching for a plan that need not survive a loss, to compare")
-    fragile = replace(request, survive=0)
+    fragile, comparison = replace(request, survive=0), budget.part(_FRAGILE_SHARE)
     fragile_problem, fragile_bound = prepare(fragile)
-    comparison = budget.part(1.0 if budget.used > 0.5 else _FRAGILE_SHARE)
     fragile_bound.tighten(comparison.part(_PROOF_SHARE))
     other = solve(fragile, fragile_problem, fragile_bound.value, comparison, lambda _best: None)
+    stations = solve(request, problem, bound.value, budget, report, hint=() if request.fleet else other)
     return stations, [survival_cost(request, stations, other)]

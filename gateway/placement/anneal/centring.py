@@ -7,6 +7,7 @@ from gateway.placement.problem import Indices, Problem, distances_m
 from protocol.projection import Floats
 
 _SWEEPS = 3
+_MANY = 120  # stations, for which one sweep must do
 _AMPLE = 0.1  # of the shorter range: past this much slack, a shorter flight counts for more
 _ANGLES = np.arange(16) * np.pi / 8
 _STEPS = np.vstack([[0, 0], np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])])
@@ -19,7 +20,7 @@ def centred(problem: Problem, xy_m: Floats, duties: list[Indices], movable: Indi
     fleet, places, xy_m = problem.fleet, problem.places, xy_m.copy()
     ranges_m, homes_m = np.minimum.outer(fleet.link_m, fleet.link_m), problem.homes_m(xy_m)
     links, base_links = _needed_links(problem, xy_m, ranges_m), _needed_base_links(problem, xy_m)
-    for _ in range(_SWEEPS):
+    for _ in range(_SWEEPS if len(movable) <= _MANY else 1):
         for k in movable:
             own = duties[k]
             anchors_m = np.vstack([places.xy_m[own], xy_m[links[k]], problem.bases_xy_m[base_links[k]]])
@@ -28,6 +29,8 @@ def centred(problem: Problem, xy_m: Floats, duties: list[Indices], movable: Indi
             limits_m = np.concatenate([radii_m, ranges_m[k, links[k]], to_bases_m])
             ample_m = max(_AMPLE * min(fleet.radius_m[k], fleet.link_m[k]), 1.0)
             others_m = np.delete(xy_m, k, axis=0)
+            near_m = problem.spacing_m + (1 + sum(_STEP_SIZES)) * ample_m
+            others_m = others_m[distances_m(others_m, xy_m[[k]])[:, 0] <= near_m]
             for size in _STEP_SIZES:
                 tries_m = xy_m[k] + size * ample_m * _STEPS
                 slack_m = np.hstack(

@@ -28,16 +28,20 @@ class Coverer:
     def lay_out(self, kept_m: Floats, random: np.random.Generator) -> Floats:
         """Adds to the given stations."""
         xy_m = self._joined(self._swept(kept_m, random))
-        if not self._problem.survive:
-            return xy_m
+        return self.in_pairs(xy_m) if self._problem.survive else xy_m
+
+    def in_pairs(self, xy_m: Floats) -> Floats:
         aside_m = np.array([self._straddle_m, 0.0])
         return self._problem.airspace.nearest(np.vstack([xy_m + aside_m, xy_m - aside_m]))
 
     def honeycomb(self, random: np.random.Generator) -> Floats:
         """The cells that hold a place, of a lattice turned and shifted by chance. It suits an even spread."""
-        pitch_m = max(min(np.sqrt(3) * np.median(self._radius_m), self._link_m), self._problem.spacing_m)
-        angles = random.uniform(0, np.pi) + np.array([0, np.pi / 3])
-        basis_m = pitch_m * (1 - 1e-6) * np.column_stack([np.cos(angles), np.sin(angles)])
+        radius_m = float(np.median(self._radius_m))
+        pitch_m = max(min(np.sqrt(3) * radius_m, self._link_m), self._problem.spacing_m)
+        # Where links are short, the UAVs of a row link, and rows lie as far apart as leaves no hole.
+        rows_m = max(radius_m + np.sqrt(max(radius_m**2 - pitch_m**2 / 4, 0)), self._problem.spacing_m)
+        basis = np.array([pitch_m, pitch_m / 2 + 1j * rows_m]) * np.exp(1j * random.uniform(0, np.pi))
+        basis_m = (1 - 1e-6) * np.column_stack([basis.real, basis.imag])
         shift = random.random(2)
         steps = self._xy_m @ np.linalg.inv(basis_m) - shift
         corners = np.floor(steps)[:, None] + np.array([[0, 0], [0, 1], [1, 0], [1, 1]])

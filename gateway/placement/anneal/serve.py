@@ -29,7 +29,8 @@ _REFINING_HEAT = (0.005, 0.04)
 _FIRST_PRICE = (0.7, 3.0)
 _LAST_PRICE = 30
 _LAST_HEAT = 0.004
-_ROUGH_CELLS_A_RADIUS = 10
+_ROUGH_CELLS_A_RADIUS = (10, 6, 4)
+_ROUGH_PLACES_A_UAV = 100
 
 Job = Callable[[list[Layout], np.random.Generator, Budget], list[Layout]]
 
@@ -38,9 +39,7 @@ class FleetSearch:
     def __init__(self, problem: Problem, bound: float, random: np.random.Generator) -> None:
         self._problem, self._enough, self._random = problem, bound * (1 - 1e-9), random
         self._grower, self._count = Grower(problem), len(problem.fleet)
-        cell_m = max(float(np.median(problem.fleet.radius_m)), 1.0) / _ROUGH_CELLS_A_RADIUS
-        rough = problem.places.merged(cell_m)
-        self._rough = replace(problem, places=rough) if len(rough) < 0.3 * len(problem.places) else problem
+        self._rough = _roughened(problem)
         self._met = False
         self._other_shape_m = 1.5 * float(np.median(np.maximum(problem.fleet.link_m, problem.fleet.radius_m)))
         self._first_m = self._grower.grow(problem.fleet.present_xy_m, random, leaps=0)
@@ -142,6 +141,16 @@ class FleetSearch:
             if len(shapes) == _POOL:
                 break
         return [*shapes, *twins][:_POOL]
+
+
+def _roughened(problem: Problem) -> Problem:
+    """With near places merged, where that makes a move much cheaper."""
+    radius_m = max(float(np.median(problem.fleet.radius_m)), 1.0)
+    for cells in _ROUGH_CELLS_A_RADIUS:
+        rough = problem.places.merged(radius_m / cells)
+        if len(rough) <= _ROUGH_PLACES_A_UAV * (len(problem.fleet) + 10):
+            break
+    return replace(problem, places=rough) if len(rough) < 0.4 * len(problem.places) else problem
 
 
 def sound_part(problem: Problem, xy_m: Floats) -> list[int]:

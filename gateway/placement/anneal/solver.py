@@ -44,12 +44,13 @@ def solve(
     report: Callable[[float], None],
     hint: Sequence[Station] = (),
 ) -> list[Station]:
-    """`report` hears the best result so far. A fleet's search builds on `hint`, but is free to leave it."""
+    """`report` hears the best result so far. The search builds on `hint`, but is free to leave it."""
     random = np.random.default_rng(request.seed % 2**64)
     if request.fleet is None:
         present_m = positions_xy_m(problem.frame, [station.position for station in request.start])
         search = CoverSearch(problem, bound, random)
-        xy_m = search.run(budget.part(_SEARCH_SHARE), report, problem.airspace.nearest(present_m))
+        fragile_m = positions_xy_m(problem.frame, [station.position for station in hint])
+        xy_m = search.run(budget.part(_SEARCH_SHARE), report, problem.airspace.nearest(present_m), fragile_m)
         return _covering_stations(request, problem, xy_m, present_m)
 
     flying = _able_to_link(problem)

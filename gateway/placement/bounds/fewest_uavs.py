@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import KDTree
 
 from gateway.placement.bounds.moats import Moats
-from gateway.placement.problem import Indices, Problem, distances_m
+from gateway.placement.problem import Indices, Problem, cells_of, distances_m
 from protocol.projection import Floats
 
 _STEINER_RATIO = 0.824  # proven by Chung and Graham
@@ -37,7 +37,8 @@ def lower_bounds(problem: Problem, repeatable: bool) -> Iterator[float]:
     # A plan that survives a loss is still a plan with one UAV less.
     yield max(need * apart, _by_tree(xy_m[spread], radius_m.max(), link_m) + problem.survive)
     relays = need * _relays_over_nobody(xy_m, spread, radius_m.max(), link_m)
-    over_people = need * apart
+    over_people = need * max(apart, _packed(xy_m, 2 * radius_m.max()))
+    yield over_people + relays
     for uavs in _by_set_cover(xy_m, radius_m, spread[: max(2 * apart, 20)], need, repeatable):
         over_people = max(over_people, uavs)
         yield over_people + relays
@@ -65,6 +66,17 @@ def _spread_out(xy_m: Floats, count: int) -> tuple[Indices, Floats]:
         chosen.append(farthest)
         spacing_m.append(math.sqrt(nearest[farthest]))
     return np.array(chosen), np.array(spacing_m)
+
+
+def _packed(xy_m: Floats, apart_m: float) -> int:
+    """How many places a sweep finds that are all more than `apart_m` from each other."""
+    xy_m = xy_m[np.unique(cells_of(xy_m, apart_m / 12), return_index=True)[1]]
+    places, is_clear, count = KDTree(xy_m), np.ones(len(xy_m), bool), 0
+    for place in range(len(xy_m)):
+        if is_clear[place]:
+            is_clear[places.query_ball_point(xy_m[place], apart_m)] = False
+            count += 1
+    return count
 
 
 def _by_tree(xy_m: Floats, radius_m: float, link_m: float) -> int:
