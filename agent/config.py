@@ -26,6 +26,8 @@ from protocol.text import quoted, read_text
 
 Content = TypeVar("Content")
 
+FORMAT = 1
+
 _REQUIRED = {
     "id": '"truck-1"',
     "position": '"43.1386,13.0680"',
@@ -36,6 +38,7 @@ _REQUIRED = {
 _TLS_KEYS = ("broker_ca_file", "broker_certificate_file", "broker_private_key_file")
 _LOGIN_KEYS = ("broker_username", "broker_password_file")
 _KEYS = (
+    "format",
     *_REQUIRED,
     *("coverage_radius_m", "rates", "beacon_period_s", "deadline_ms", "packet_bytes", "objective"),
     *("embedded_broker", *_LOGIN_KEYS, *_TLS_KEYS, "mavlink_tunnel", "mavlink_signing_key_file", "mesh"),
@@ -64,6 +67,9 @@ class AgentConfig:
 def read_config(path: Path) -> AgentConfig:
     """Reads the files that the config names too, so that whatever is wrong shows before anything starts."""
     table = Table.read(path)
+    # First, because a newer format may well have keys that this release does not know.
+    if (version := table.whole_number("format", 1, 1_000_000, FORMAT)) > FORMAT:
+        raise table.error("format", f"{version} was written for a newer release; this one reads {FORMAT}")
     table.allow_only(_KEYS, _MESH_KEYS, "under a line [mesh]")
     for name, example in _REQUIRED.items():
         table.require(name, example)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from protocol.errors import InputError
-from protocol.text import quoted, read_text
+from protocol.text import quoted, read_text, with_plain_spaces
 
 
 def nearest(word: str, choices: Sequence[str]) -> str:
@@ -22,7 +22,7 @@ class Table:
     @classmethod
     def read(cls, path: Path) -> Self:
         try:
-            return cls(path, tomllib.loads(read_text(path)))
+            return cls(path, tomllib.loads(with_plain_spaces(read_text(path))))
         except (ValueError, RecursionError) as error:
             raise InputError(f"{path}: not valid TOML: {error}") from error
 

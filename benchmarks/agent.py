@@ -20,7 +20,16 @@ NEIGHBOURS = 20
 WINDOW_S = 10
 STARTS = 5
 PINGS = 100
-TARGETS = {"start, s": 1.5, "peak memory, MiB": 64, "CPU, % of a core": 5, "each further hop, ms": 5}
+BURST_BYTES = 16 << 20  # more than a sender queues
+TARGETS = {
+    "start, s": 1.5,
+    "peak memory, MiB": 64,
+    "CPU, % of a core": 5,
+    "application to application, one hop, ms": 5,
+    "each further hop, ms": 5,
+    "peak memory in a burst of 1 MiB messages, MiB": 64,
+    "peak memory in a burst of 4 MiB messages, MiB": 64,
+}
 
 
 def on_mosquitto(bench, names, links):
@@ -118,11 +127,27 @@ def hop_delay(bench, arrange):
     }
 
 
+def burst_memory(bench, arrange):
+    keys = arrange(bench, ["a", "b"], [("a", "b")])
+    agents = [psutil.Process(bench.agent(name, **keys[name]).popen.pid) for name in "ab"]
+    sender, receiver = (bench.application(name, port_of(keys[name])) for name in "ab")
+    assert sender.status() and receiver.status()
+    figures = {}
+    for size_mib in (1, 4):
+        count = BURST_BYTES // (size_mib << 20)
+        sender.receipts.clear()
+        for _ in range(count):
+            sender.send("b/receipt=burst", bytes(size_mib << 20))
+        wait_for(lambda count=count: len(sender.receipts) == count)
+        figures[f"peak memory in a burst of {size_mib} MiB messages, MiB"] = max(map(peak_mib, agents))
+    return figures
+
+
 def main():
     missed = False
     for title, arrange in (("shared Mosquitto", on_mosquitto), ("mesh, embedded brokers", in_a_mesh)):
         print(title)
-        for measure in (start_s, hop_delay, footprint):
+        for measure in (start_s, hop_delay, burst_memory, footprint):
             with tempfile.TemporaryDirectory() as folder, Bench(folder) as bench:
                 for name, value in measure(bench, arrange).items():
                     limit = TARGETS.get(name)

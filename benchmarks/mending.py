@@ -119,11 +119,11 @@ def mending_s(router, air, with_traffic):
     return time.monotonic() - cut_s
 
 
-def run(make_router, trials):
+def run(make_router, with_traffic, trials):
     with tempfile.TemporaryDirectory() as folder, Bench(folder) as bench:
         air = Airspace(bench, NAMES)
         router = make_router(bench, air)
-        return [[mending_s(router, air, traffic) for _ in range(trials)] for traffic in (False, True)]
+        return [mending_s(router, air, with_traffic) for _ in range(trials)]
 
 
 def main():
@@ -135,16 +135,18 @@ def main():
         "babeld, wired": partial(Babel, "wired"),
         "babeld, wireless": partial(Babel, "wireless"),
     }
-    with ThreadPoolExecutor(len(routers)) as pool:
-        results = dict(zip(routers, pool.map(partial(run, trials=trials), routers.values()), strict=True))
+    with ThreadPoolExecutor(2 * len(routers)) as pool:
+        runs = {
+            case: {name: pool.submit(run, make, with_traffic, trials) for name, make in routers.items()}
+            for case, with_traffic in (("idle", False), ("with traffic", True))
+        }
     slower = False
-    for index, case in enumerate(("idle", "with traffic")):
-        medians_s = {name: statistics.median(result[index]) for name, result in results.items()}
+    for case, futures in runs.items():
+        results = {name: future.result() for name, future in futures.items()}
+        medians_s = {name: statistics.median(result) for name, result in results.items()}
         print(f"{case}: median (least to most) of {trials} cuts")
         for name, result in results.items():
-            print(
-                f"  {name:18} {medians_s[name]:5.2f} s ({min(result[index]):.2f} to {max(result[index]):.2f})"
-            )
+            print(f"  {name:18} {medians_s[name]:5.2f} s ({min(result):.2f} to {max(result):.2f})")
         ratio = medians_s.pop("Hovermesh") / min(medians_s.values())
         print(f"  Hovermesh takes {ratio:.2f} of the time of the quicker babeld")
         slower |= ratio > 1

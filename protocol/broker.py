@@ -65,7 +65,7 @@ class EmbeddedBroker:
             "max_packet_bytes": MAX_PACKET_BYTES,
         }
         script = Path(__file__).with_name("broker_process.py")
-        # A session of its own: Ctrl-C must not take the broker from under clients that are still closing.
+        # A group of its own: Ctrl-C must not take the broker from under clients that are still closing.
         self._process = process = await asyncio.create_subprocess_exec(
             sys.executable,
             "-P",
@@ -74,7 +74,7 @@ class EmbeddedBroker:
             stdout=PIPE,
             stderr=PIPE,
             env=os.environ | _ALLOCATOR,
-            start_new_session=True,
+            process_group=0,
         )
         assert process.stdin and process.stdout and process.stderr
         process.stdin.write(json.dumps(settings).encode() + b"\n")

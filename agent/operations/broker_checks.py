@@ -104,7 +104,8 @@ async def check_mesh_listener(config: AgentConfig, mesh: MeshSettings) -> Findin
         if await _passes(door, config.broker, topics.application(node, "check"), wait_s=_BLOCKED_WAIT_S):
             return Finding("fault", "mesh", f"{door} lets neighbours publish on the application topics")
     except HovermeshError as error:
-        return Finding("fault", "mesh", f"{error}; `hovermesh key --login FILE` prints the neighbours' login")
+        hint = "; `hovermesh key --login FILE` prints the neighbours' login" if "login" in str(error) else ""
+        return Finding("fault", "mesh", f"{error}{hint}")
     with suppress(HovermeshError):
         await require_broker(BrokerAddress(host, mesh.port))
         return Finding("fault", "mesh", f"{door} asks for no credentials")

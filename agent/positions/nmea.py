@@ -2,8 +2,10 @@
 
 import asyncio
 import re
+import stat
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from pathlib import Path
 from typing import Any
 
 from agent.positions.source import LONGEST_LINE_BYTES, LineSource, plausible_fix
@@ -35,6 +37,8 @@ class NmeaReceiver(LineSource):
     async def _lines(self) -> AsyncIterator[asyncio.StreamReader]:
         import serial
 
+        if not stat.S_ISCHR(Path(self._device).stat().st_mode):
+            raise ValueError("it is not a serial device or a pseudo-terminal")
         reader = asyncio.StreamReader(LONGEST_LINE_BYTES)
         with serial.Serial(self._device, self._baud, timeout=0) as port:
             loop = asyncio.get_running_loop()

@@ -99,6 +99,7 @@ def port_of(keys):
 class Process:
     def __init__(self, command, log_path, **options):
         self._command, self._log_path, self._options = list(map(str, command)), log_path, options
+        self.name = log_path.stem
         self.start()
 
     def start(self):
@@ -183,6 +184,14 @@ class Bench(ExitStack):
         super().__init__()
         self.folder = Path(folder)
         self.processes = []
+
+    def __exit__(self, kind, error, trace):
+        if isinstance(error, Exception):
+            print(self.last_words(), file=sys.stderr)
+        return super().__exit__(kind, error, trace)
+
+    def last_words(self):
+        return "\n".join(f"--- {process.name}\n{process.log[-2000:]}" for process in self.processes)
 
     def run(self, name, *command, **options):
         process = Process(command, self.folder / f"{len(self.processes)}-{name}.log", **options)

@@ -15,6 +15,7 @@ from tests.lab.processes import KEY, MOSQUITTO, ORIGIN, Bench, free_port
 def bench(tmp_path):
     with Bench(tmp_path) as bench:
         yield bench
+    print(bench.last_words())  # pytest shows it with a failure
     for process in bench.processes:
         assert "Traceback" not in process.log, process.log
 

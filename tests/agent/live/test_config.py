@@ -17,6 +17,7 @@ EXAMPLES = Path(__file__).parents[3] / "examples"
     ("keys", "message"),
     [
         ({"rang_m": 300}, "unknown key 'rang_m'; did you mean 'range_m'"),
+        ({"format": 2, "new_key": 1}, "format: 2 was written for a newer release"),
         ({"Key-File": "x"}, "did you mean 'key_file'"),
         ({"mesh": {"neighbors": []}}, "unknown key 'mesh.neighbors'; did you mean 'neighbours'"),
         ({"interface": "wlan0"}, "belongs under a line [mesh]"),
@@ -56,6 +57,7 @@ def test_a_wrong_config_gets_one_message_with_file_key_and_cause(tmp_path, keys,
     [
         (b"", "the key 'id' is missing"),
         (b"id = truck", "line 1"),
+        ('id\u00a0=\u00a0"pasted from a web page"'.encode(), "the key 'position' is missing"),
         (bytes(range(256)), "not a text file"),
         (
             b'id="a"\nposition="1,1"\nrange_m=nan\nbroker="mqtt://x"\nkey_file="k"',
