@@ -6,7 +6,16 @@ from typing import Any
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from gateway.exports.missions import ABOVE_HOME, ABOVE_SEA, SPEED_MPS, WAYPOINT, Item, Mission
+from gateway.exports.missions import (
+    ABOVE_HOME,
+    ABOVE_SEA,
+    DELAY,
+    NO_POSITION,
+    SPEED_MPS,
+    WAYPOINT,
+    Item,
+    Mission,
+)
 from protocol.geodesy import Position
 
 _FIRMWARE_TYPES = {"ardupilot": 3, "px4": 12}  # MAV_AUTOPILOT
@@ -89,9 +98,11 @@ def _qgc_fences(mission: Mission, area: BaseGeometry, inside: bool) -> list[dict
 def waypoints_text(mission: Mission) -> str:
     """Ground stations take row 0 for home, and so does ArduPilot. PX4 flies it, and refuses a home there.
 
-    So PX4's row 0 is a second take-off, which is right whether it is dropped or flown.
+    PX4 also refuses a mission in which any item with a position, even a take-off, precedes the take-off.
+    So its row 0 is a wait of no time, which is right whether it is dropped or flown.
     """
-    first = mission.items[0] if mission.autopilot == "px4" else Item(WAYPOINT, ABOVE_SEA, mission.home)
+    command, frame = (DELAY, NO_POSITION) if mission.autopilot == "px4" else (WAYPOINT, ABOVE_SEA)
+    first = Item(command, frame, mission.home)
     rows = (
         f"{number}\t{int(number == 0)}\t{item.frame}\t{item.command}\t{item.hold_s:g}\t0\t0\t0\t"
         f"{item.position.lat_deg:.7f}\t{item.position.lon_deg:.7f}\t{item.altitude_m:.2f}\t1\n"

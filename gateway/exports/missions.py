@@ -15,7 +15,7 @@ from protocol.geodesy import Position, ground_distance_m
 Autopilot = Literal["ardupilot", "px4"]
 
 # MAV_CMD and MAV_FRAME.
-WAYPOINT, LOITER_UNLIMITED, LOITER_TIME, RETURN_TO_LAUNCH, TAKEOFF = 16, 17, 19, 20, 22
+WAYPOINT, LOITER_UNLIMITED, LOITER_TIME, RETURN_TO_LAUNCH, TAKEOFF, DELAY = 16, 17, 19, 20, 22, 93
 ABOVE_SEA, NO_POSITION, ABOVE_HOME = 0, 2, 3
 
 # The slower of the two autopilots' factory speeds.

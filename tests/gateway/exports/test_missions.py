@@ -17,7 +17,7 @@ from protocol.mavlink.codec import mav
 from tests.gateway.exports.plans import BASE, FLEET, fenced_plan, small_plan, zone_around
 from tests.ground_station import PAD, REAL_KINDS, ground_station
 
-TAKEOFF, WAYPOINT, HOVER, TIMED_HOVER, RETURN = 22, 16, 17, 19, 20
+TAKEOFF, WAYPOINT, HOVER, TIMED_HOVER, RETURN, DELAY = 22, 16, 17, 19, 20, 93
 
 
 def missions(plan_and_request, path, autopilot="ardupilot"):
@@ -59,10 +59,12 @@ def test_ardupilot_has_home_above_the_sea_as_item_0(tmp_path, suffix):
 @pytest.mark.parametrize("suffix", [".waypoints", ".plan"])
 def test_px4_starts_with_the_take_off_and_returns_in_the_mission_frame(tmp_path, suffix):
     items = loaded(missions(small_plan(), tmp_path / f"m{suffix}", "px4")[0])
+    if suffix == ".waypoints":
+        # Ground stations drop this row as home. PX4 takes it if it is sent, but no second take-off.
+        assert items.pop(0) == (DELAY, 2, [0, 0, 0, 0, BASE.lat_deg, BASE.lon_deg, 0])
+    assert [item[0] for item in items].count(TAKEOFF) == 1
     assert items[0][:2] == (TAKEOFF, 3) and items[-1][:2] == (RETURN, 2)
     assert {item[2][6] for item in items[:-1]} == {60}
-    # QGroundControl drops row 0 of a .waypoints file as home.
-    assert suffix == ".plan" or items[1] == items[0]
 
 
 def test_each_uav_of_a_mixed_fleet_gets_its_own_make(tmp_path):
@@ -155,6 +157,18 @@ async def upload(station, items):
             )
 
 
+async def started(station, items):
+    """On a busy host, a sped-up autopilot may give up waiting for an item."""
+    for _ in range(4):
+        accepted = await upload(station, items) == mav.MAV_MISSION_ACCEPTED
+        await station.wait(5)
+        if accepted and station.make == "ardupilot":
+            await station.arm()
+        if accepted and await station.command(mav.MAV_CMD_MISSION_START) == mav.MAV_RESULT_ACCEPTED:
+            return True
+    return False
+
+
 @pytest.mark.parametrize("suffix", [".waypoints", ".plan"])
 @pytest.mark.parametrize("kind", REAL_KINDS)
 async def test_a_real_autopilot_flies_the_file(tmp_path, kind, suffix):
@@ -164,11 +178,7 @@ async def test_a_real_autopilot_flies_the_file(tmp_path, kind, suffix):
     pad = offset(PAD, -15, 10)
     async with ground_station(kind, pad) as station:
         await station.get_ready()
-        assert await upload(station, items) == mav.MAV_MISSION_ACCEPTED
-        await station.wait(3)
-        if kind == "ardupilot":
-            await station.arm()
-        assert await station.command(mav.MAV_CMD_MISSION_START) == 0, station.texts()
+        assert await started(station, items), "\n".join(station.texts())
         goal = (*east_north_m(pad, plan.stations[1].position), 60)
         await station.arrive(*goal, timeout_s=240)
         await station.wait(20)
