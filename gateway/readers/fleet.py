@@ -45,11 +45,10 @@ def read_fleet(
     *,
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
-    sheet: str | None = None,
     warn: Warn = print_warning,
 ) -> tuple[Uav, ...]:
     with open_source(path) as source:
-        options = TableOptions(encoding, decimal, sheet)
+        options = TableOptions(encoding, decimal, how_to_choose_a_sheet="hide all but the fleet to fly")
         table, columns = read_records(source, _SCHEMA, ["id", "capacity"], options, warn)
     _drop_total(table, columns, warn)
     ids = read_names(table, columns["id"])

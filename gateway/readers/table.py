@@ -43,6 +43,7 @@ class TableOptions:
     encoding: str | None = None
     decimal: DecimalMark | None = None
     sheet: str | None = None
+    how_to_choose_a_sheet: str = "choose one with --sheet"
 
 
 class Found(NamedTuple):
@@ -115,7 +116,8 @@ def find_header(source: Source, options: TableOptions, score: Callable[[Header],
     best = max(found, key=lambda each: (each.score, _regularity(each.header)))
     sheets = [each.grid.sheet for each in found if each.grid.sheet and int(each.score) == int(best.score)]
     if best.score >= 1 and len(sheets) > 1:
-        raise source.error(f"the sheets {', '.join(map(quoted, sheets))} all fit; choose one with --sheet")
+        listing = ", ".join(map(quoted, sheets))
+        raise source.error(f"the sheets {listing} all fit; {options.how_to_choose_a_sheet}")
     return best
 
 
@@ -212,8 +214,10 @@ def _is_header_again(
     here, *first = ([row[c.at] if c.at < len(row) else "" for c in columns] for row in (cells, *rows))
     if here in first:
         return True
-    shared = {cell for cell in cells if cell.strip()}.intersection(chain(*rows))
-    if len(shared) > 1 and not any(re.search(r"\d", cell) for cell in set(here) - shared):
+    headings = {cell for cell in chain(*rows) if cell.strip()}
+    shared = headings.intersection(cells)
+    # Two are too few where there are more: the nodes of a table of links may well be called a and b.
+    if len(shared) >= min(max(len(headings), 2), 3) and not re.search(r"\d", "".join(set(here) - shared)):
         raise source.error(
             f"{'line' if found.grid.delimiter else 'row'} {line} starts a second table with its columns in "
             "another order; give all rows the order of the first, or save each table as a file"

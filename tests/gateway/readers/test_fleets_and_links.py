@@ -130,3 +130,16 @@ def test_reading_links_loads_no_heavy_library(write):
     )
     command = [sys.executable, "-c", script, write("a,b,capacity_mbps\nx,y,1\n")]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+def test_two_sheets_of_uavs_get_advice_that_can_be_followed(write):
+    rows = [["id", "capacity"], ["a", 5]]
+    with pytest.raises(InputError, match="all fit; hide all but"):
+        read_fleet(write(workbook(monday=rows, tuesday=rows)))
+    assert len(read_fleet(write(workbook(hidden=rows, tuesday=rows)))) == 1
+
+
+@pytest.mark.parametrize("row", ["a,b,inf", "b,a,"])
+def test_nodes_named_like_the_columns_are_no_second_header(write, row):
+    with pytest.raises(InputError, match="line 2, column 'capacity_mbps'"):
+        read_links(write(f"a,b,capacity_mbps\n{row}\n"))
