@@ -10,6 +10,9 @@ from protocol.mavlink.codec import Message, mav
 
 # Both makes time their link-loss failsafe by the heartbeats of a ground station, by default this one.
 GATEWAY_SYSID, GATEWAY_COMPID = 255, 190
+GATEWAY_HEARTBEAT = mav.MAVLink_heartbeat_message(
+    mav.MAV_TYPE_GCS, mav.MAV_AUTOPILOT_INVALID, 0, 0, mav.MAV_STATE_ACTIVE, 3
+)
 
 Activity = Literal["guided", "taking off", "landing", "returning", "other"]
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-from gateway.flight.autopilot import GATEWAY_COMPID, GATEWAY_SYSID
+from gateway.flight.autopilot import GATEWAY_COMPID, GATEWAY_HEARTBEAT, GATEWAY_SYSID
 from gateway.flight.makes import autopilot_of, is_vehicle
 from gateway.flight.telemetry import WANTED_MESSAGES
 from gateway.flight.vehicle import Vehicle
@@ -12,9 +12,6 @@ from gateway.mission.events import MavlinkHeard, MissionAction, SendMavlink, Tel
 from protocol.mavlink.codec import Encoder, Message, decode, mav
 
 _LISTEN_S = 3.0
-_HEARTBEAT = mav.MAVLink_heartbeat_message(
-    mav.MAV_TYPE_GCS, mav.MAV_AUTOPILOT_INVALID, 0, 0, mav.MAV_STATE_ACTIVE, 3
-)
 
 
 @dataclass
@@ -82,7 +79,7 @@ class Roster:
             address = uav.link, contact.peer if contact else None
             if address not in greeted:
                 greeted.add(address)
-                self._emit(SendMavlink(*address, self._encoders[uav.id].encode(_HEARTBEAT), uav.id))
+                self._emit(SendMavlink(*address, self._encoders[uav.id].encode(GATEWAY_HEARTBEAT), uav.id))
 
     def has_listened(self, now_s: float) -> bool:
         """Long enough to have heard a twin of each."""

@@ -13,7 +13,7 @@ def uav_status(uav_id: str, vehicle: Vehicle | None, post: Post | None, swarm: S
     telemetry = vehicle.telemetry
     heard = UavStatus(
         uav_id,
-        "on pad",
+        "holding" if telemetry.airborne else "on pad",
         telemetry.position,
         battery_percent=telemetry.battery_percent,
         station=post,

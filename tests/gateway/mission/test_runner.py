@@ -3,6 +3,7 @@
 import asyncio
 import os
 import shutil
+import socket
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -11,6 +12,7 @@ import pytest
 
 from benchmarks import flights
 from gateway.mission.console import operator_console
+from gateway.mission.keep_alive import keeping_alive
 from gateway.mission.options import MissionOptions
 from gateway.mission.runner import Connection, MissionRunner
 from gateway.mission.state_file import read_memory
@@ -121,6 +123,17 @@ def test_heartbeats_go_on_while_it_solves_and_a_broken_people_file_changes_nothi
         assert any("line 3 is cut short" in notice.text for notice in notices)
 
     with_drones(script)
+
+
+def test_heartbeats_go_out_while_a_restarted_gateway_plans_and_the_port_is_then_free():
+    with socket.socket(type=socket.SOCK_DGRAM) as drone:
+        drone.bind(("127.0.0.1", 0))
+        drone.settimeout(30)
+        with keeping_alive([f"udpout:127.0.0.1:{drone.getsockname()[1]}"] * 2, None):
+            (first, sender), (_, again) = drone.recvfrom(99), drone.recvfrom(99)
+    assert (message_id(first), source_system(first), again) == (0, 255, sender)
+    with socket.socket(type=socket.SOCK_DGRAM) as mission:
+        mission.bind(sender)
 
 
 def test_a_refusal_and_an_unknown_name_are_plain_errors():

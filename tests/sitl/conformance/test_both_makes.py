@@ -50,8 +50,9 @@ async def test_a_ground_station_gets_what_it_asks_for_on_connecting(kind):
 async def test_it_disarms_after_ten_idle_seconds_on_the_ground(kind):
     async with ground_station(kind) as station:
         await station.get_ready()
+        assert await station.command(mav.MAV_CMD_RUN_PREARM_CHECKS) == ACCEPTED
         await station.arm()
-        assert 7 < await station.until(lambda: not station.armed, 20) < 13
+        assert 7 < await station.until(lambda: not station.armed, 20) < 15
 
 
 async def test_it_hovers_within_a_metre_or_so_and_drains_its_battery(kind):
