@@ -3,6 +3,7 @@
 python -m benchmarks.replay [RECORD]
 
 Without the folder of an earlier `sitl --record`, it flies the mission first, which takes some minutes.
+With HOVERMESH_SHARED, it also replays a ground station's log at a real autopilot's message rates.
 """
 
 import json
@@ -10,6 +11,7 @@ import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -17,6 +19,7 @@ from tempfile import TemporaryDirectory
 RESULTS = Path(__file__).parent / "results"
 
 _KILLS = 12
+_MISSION_US = 1800 * 10**6
 _TICKING_WRITER = """
 import pathlib, sys, time
 from protocol.log import Recorder
@@ -95,6 +98,42 @@ def replaying(record: Path, scratch: Path) -> dict[str, object]:
     }
 
 
+def write_swarm_tlog(real: Path, path: Path) -> int:
+    """One real flight as 20 vehicles, again and again for 30 minutes. Gives the number of messages."""
+    from protocol.mavlink import frames
+
+    content, at, flight = real.read_bytes(), 0, []
+    while at < len(content):
+        stamp_us, end = int.from_bytes(content[at : at + 8]), frames.frame_end(content, at + 8)
+        frame, at = content[at + 8 : end], end
+        if frames.source_system(frame) == 1:
+            parts = frames.message_id(frame), frames.crc_extra_of(frame), frames.payload_of(frame)
+            flight.append((stamp_us, [frames.build_frame(*parts, sysid, 1, 0) for sysid in range(1, 21)]))
+    start_us, messages = flight[0][0], 0
+    with path.open("wb") as stream:
+        for lap_us in range(0, _MISSION_US, flight[-1][0] - start_us):
+            for stamp_us, copies in flight:
+                if stamp_us + lap_us - start_us <= _MISSION_US:
+                    stream.write((stamp_us + lap_us).to_bytes(8).join([b"", *copies]))
+                    messages += len(copies)
+    return messages
+
+
+def replaying_a_tlog(real: Path, scratch: Path) -> dict[str, object]:
+    # In a process of its own, whose memory the replay does not inherit.
+    with ProcessPoolExecutor(1) as pool:
+        messages = pool.submit(write_swarm_tlog, real, scratch / "swarm.tlog").result()
+    whole = measure("-m", "hovermesh", "replay", scratch / "swarm.tlog")
+    size_bytes = (scratch / "swarm.tlog").stat().st_size
+    os.truncate(scratch / "swarm.tlog", size_bytes // 6)
+    return {
+        "messages": messages,
+        "tlog_mib": round(size_bytes / 2**20, 1),
+        "summary": whole | {"mission_s_per_s": round(_MISSION_US / 1e6 / whole["seconds"])},
+        "summary of its first sixth": measure("-m", "hovermesh", "replay", scratch / "swarm.tlog"),
+    }
+
+
 def recording(scratch: Path) -> dict[str, float]:
     """CPU time of both threads, for the steps of 20 agents that each send a message a second."""
     from agent.events import Send
@@ -166,6 +205,9 @@ def main() -> None:
     with TemporaryDirectory() as folder:
         # Replay goes first: a child's peak memory is never less than its parent's.
         figures = {"replaying": replaying(record, Path(folder))}
+        if shared := os.environ.get("HOVERMESH_SHARED"):
+            real = Path(shared) / "autopilots" / "arducopter-4.6-flight.tlog"
+            figures["replaying a tlog"] = replaying_a_tlog(real, Path(folder))
         figures |= {"recording": recording(Path(folder)), "kill -9": killing(Path(folder))}
     report = json.dumps(figures, indent=2)
     (RESULTS / "replay.json").write_text(report)
