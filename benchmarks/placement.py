@@ -1,6 +1,6 @@
 """Every placement method side by side, on both papers' settings and on the real files.
 
-    python -m benchmarks.placement [li] [sabzehali] [towns] [regions] [--update-docs]
+    python -m benchmarks.placement [regions] [sabzehali] [towns] [li] [crowds] [scale] [--update-docs]
 
 `towns` and `regions` read the folder that HOVERMESH_SHARED names. Each plan passes the verifier.
 """
@@ -15,32 +15,42 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from benchmarks.placement_report import OURS, Row, Score, draw, put_in_docs, table
-from benchmarks.placement_settings import REGIONS, TOWNS, li_setting, sabzehali_setting
+from benchmarks.placement_scale import scale_table
+from benchmarks.placement_settings import REGIONS, TOWNS, crowds_setting, li_setting, sabzehali_setting
 from gateway.model import PlanRequest
 from gateway.placement import plan
 from gateway.placement.papers import COVER_METHODS, FLEET_METHODS, METHODS
 from gateway.placement.papers.baselines import greedy
 from gateway.placement.papers.fewest_uavs import cover_graph
 from gateway.placement.verify import plan_from_stations, verify
+from protocol.geodesy import Position
 
-PARTS = ("li", "sabzehali", "towns", "regions")
+PARTS = ("regions", "sabzehali", "towns", "li", "crowds", "scale")
+SEEDS = range(3)
 RESULTS = Path(__file__).parent / "results"
 DOCS = Path(__file__).parent.parent / "docs"
 TOWN_CELL_M = 100
 # Side in km, users, backhaul threshold in dB: the paper's exact case, its default, and its sweeps' ends.
 SABZEHALI_CASES = ((10, 60, 15), (50, 200, 10), (50, 200, 15), (50, 200, 20), (50, 500, 15), (100, 200, 15))
+CROWD_CASES = {
+    "8 crowds, 8 km, a base": (8, 8, 1, Position(45, 10), True),
+    "20 crowds, 10 km, a base, 70° N": (10, 20, 3, Position(70, 25), True),
+    "25 crowds, 12 km, antimeridian": (12, 25, 4, Position(-17, 180), False),
+}
 
 Case = tuple[str, PlanRequest, int | None]  # name, request, best known
 
 
 def cases_of(part: str) -> list[Case]:
     if part == "li":
-        return [(f"{uavs} UAVs", li_setting(3000, uavs, seed=0), None) for uavs in (5, 10, 15, 20)]
+        return [(f"{uavs} UAVs", li_setting(3000, uavs, seed=0), None) for uavs in (5, 10, 20)]
     if part == "sabzehali":
         return [
             ("{} km, {} users, {} dB".format(*case), sabzehali_setting(*case, seed=0), None)
             for case in SABZEHALI_CASES
         ]
+    if part == "crowds":
+        return [(name, crowds_setting(*case), None) for name, case in CROWD_CASES.items()]
     data = Path(os.environ["HOVERMESH_SHARED"]) / "data"
     real_cases, cell_m = (TOWNS, TOWN_CELL_M) if part == "towns" else (REGIONS, None)
     return [(case.name, replace(case.request(data), cell_m=cell_m), case.best_known) for case in real_cases]
@@ -63,10 +73,13 @@ def score_paper_method(method: str, request: PlanRequest) -> Score:
 
 
 def score_ours(request: PlanRequest) -> tuple[Score, float]:
-    started_s = time.perf_counter()
-    made = plan(replace(request, cell_m=None))
-    result = made.served if request.fleet else len(made.stations)
-    return Score(result, time.perf_counter() - started_s), made.bound
+    """The worst seed's result and the slowest's time, and the loosest of their bounds."""
+    plans = [plan(replace(request, seed=seed)) for seed in SEEDS]
+    results = sorted(
+        (made.served if request.fleet else len(made.stations) for made in plans), reverse=not request.fleet
+    )
+    bound = (max if request.fleet else min)(made.bound for made in plans)
+    return Score(results[0], max(made.seconds for made in plans), best=results[-1]), bound
 
 
 def measure(cases: list[Case]) -> list[Row]:
@@ -88,10 +101,10 @@ def measure(cases: list[Case]) -> list[Row]:
 
 def compile_kernels() -> None:
     """So that no time in a table includes numba's first run."""
-    with_fleet = replace(li_setting(300, 4, seed=0), cell_m=300, time_limit_s=0.5)
+    with_fleet = replace(li_setting(300, 4, seed=0), cell_m=300, time_limit_s=0)
     METHODS["equal-uavs"](with_fleet)
-    score_ours(with_fleet)
-    score_ours(replace(sabzehali_setting(30, 60, 20, seed=0), time_limit_s=0.5))
+    plan(with_fleet)
+    plan(replace(sabzehali_setting(30, 60, 20, seed=0), time_limit_s=0))
 
 
 def main() -> None:
@@ -103,17 +116,21 @@ def main() -> None:
     if unknown := set(parts) - set(PARTS):
         parser.error(f"no part is called {min(unknown)}")
     if {"towns", "regions"} & set(parts) and not os.environ.get("HOVERMESH_SHARED"):
-        parser.error("set HOVERMESH_SHARED to the folder of real data, or name the parts li and sabzehali")
+        parser.error("set HOVERMESH_SHARED to the folder of real data, or name the parts that need none")
     RESULTS.mkdir(exist_ok=True)
     compile_kernels()
     for part in parts:
         print(f"Measuring {part} ...", file=sys.stderr)
-        rows, picture = measure(cases_of(part)), RESULTS / f"placement-{part}.png"
-        print(f"{table(rows)}\n", flush=True)
-        picture.with_suffix(".md").write_text(f"{table(rows)}\n")
-        draw(rows, picture)
+        picture = RESULTS / f"placement-{part}.png"
+        if part == "scale":
+            markdown = scale_table()
+        else:
+            markdown = table(rows := measure(cases_of(part)))
+            draw(rows, picture)
+        print(f"{markdown}\n", flush=True)
+        picture.with_suffix(".md").write_text(f"{markdown}\n")
         if arguments.update_docs:
-            put_in_docs(DOCS / "placement-papers.md", part, table(rows), picture)
+            put_in_docs(DOCS / "planning.md", part, markdown, picture)
 
 
 if __name__ == "__main__":

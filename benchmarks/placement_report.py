@@ -19,11 +19,13 @@ class Score:
     seconds: float
     is_proven: bool = False
     is_split: bool = False
+    best: float | None = None  # of several seeds, where `result` is the worst
 
     def __str__(self) -> str:
         mark = "†" if self.is_proven else "‡" if self.is_split else ""
         seconds = f" ({self.seconds:.{0 if self.seconds >= 9.95 else 1}f} s)" if self.seconds >= 0.05 else ""
-        return f"{self.result:,.0f}{mark}{seconds}"
+        spread = f" to {self.best:,.0f}" if self.best not in (None, self.result) else ""
+        return f"{self.result:,.0f}{spread}{mark}{seconds}"
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def draw(rows: list[Row], path: Path) -> None:
     figure = Figure(figsize=(9, 3.4), dpi=100, layout="constrained")
     axes, middles, width = figure.subplots(), np.arange(len(rows)), 0.84 / (len(methods) + 1)
     for turn, (method, colour) in enumerate([*zip(methods, _COLOURS, strict=False), (OURS, _OUR_COLOUR)]):
-        label = {OURS: "our solver", "greedy": "greedy (no backhaul)"}.get(method, method)
+        label = {OURS: "our solver (worst seed)", "greedy": "greedy (no backhaul)"}.get(method, method)
         results = [row.scores[method].result for row in rows]
         bars = axes.bar(
             middles + (turn - len(methods) / 2) * width, results, width, color=colour, label=label
@@ -80,4 +82,5 @@ def put_in_docs(page: Path, part: str, markdown: str, picture: Path) -> None:
     start, end = f"<!-- table: {part} -->\n", "\n<!-- end of table -->"
     before, rest = page.read_text().split(start)
     page.write_text(before + start + markdown + rest[rest.index(end) :])
-    shutil.copy(picture, page.parent / "img")
+    if picture.exists():
+        shutil.copy(picture, page.parent / "img")

@@ -25,8 +25,7 @@ def li_setting(users: int, fleet_size: int, seed: int) -> PlanRequest:
     xy_m = random.normal(centres_m[random.choice(len(shares), users, p=shares / shares.sum())], 150)
     xy_m = 3000 - np.abs(3000 - np.abs(xy_m))
     people = People(*_FRAME.to_lat_lon(xy_m), weight=np.ones(users), min_rate_kbps=np.full(users, 2.0))
-    capacities = random.integers(50, 301, 20)[:fleet_size]
-    fleet = tuple(Uav(f"uav-{number}", float(capacity)) for number, capacity in enumerate(capacities, 1))
+    fleet = _fleet(random.integers(50, 301, 20)[:fleet_size])
     return PlanRequest(people, fleet, altitude_m=300, coverage_radius_m=400, link_range_m=600, cell_m=50)
 
 
@@ -40,6 +39,32 @@ def sabzehali_setting(side_km: float, users: int, backhaul_db: int, seed: int) -
     return PlanRequest(
         people_at(xy_m), altitude_m=1500, coverage_radius_m=3300, link_range_m=link_m, seed=seed
     )
+
+
+def crowds_setting(side_km: float, crowds: int, seed: int, origin: Position, has_base: bool) -> PlanRequest:
+    """3,000 people in crowds that lie too far apart for 20 UAVs to join them all."""
+    random, frame = np.random.default_rng(seed), LocalFrame(origin)
+    centres_m, sizes = random.uniform(-500, 500, (crowds, 2)) * side_km, random.pareto(1.5, crowds) + 1
+    crowd = random.choice(crowds, 3000, p=sizes / sizes.sum())
+    xy_m = random.normal(centres_m[crowd], random.uniform(80, 300, crowds)[crowd, None])
+    spots_m, weight = np.unique((xy_m / 25).round() * 25, axis=0, return_counts=True)
+    fleet = _fleet(random.integers(50, 301, 20))
+    (base_lat_deg,), (base_lon_deg,) = frame.to_lat_lon(random.uniform(-500, 500, 2) * side_km)
+    bases = (Position(float(base_lat_deg), float(base_lon_deg)),) * has_base
+    people = People(*frame.to_lat_lon(spots_m), weight.astype(float))
+    return PlanRequest(people, fleet, bases, coverage_radius_m=400, link_range_m=600, cell_m=200)
+
+
+def city_setting(places: int) -> tuple[People, tuple[Uav, ...]]:
+    """60 districts in 12 x 12 km, and 100 UAVs with about enough capacity for everyone."""
+    random = np.random.default_rng(1)
+    centres_m, shares = random.uniform(0, 12_000, (60, 2)), np.arange(1, 61) ** -0.7
+    xy_m = random.normal(centres_m[random.choice(60, places, p=shares / shares.sum())], 400)
+    return people_at(xy_m), _fleet((random.uniform(0.5, 1.5, 100) * places / 100).round())
+
+
+def _fleet(capacities: np.ndarray) -> tuple[Uav, ...]:
+    return tuple(Uav(f"uav-{number}", float(capacity)) for number, capacity in enumerate(capacities, 1))
 
 
 @dataclass(frozen=True)

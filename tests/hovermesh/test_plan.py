@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from itertools import combinations
 from pathlib import Path
 
@@ -100,6 +101,16 @@ def test_a_radio_alone_gives_a_plan_that_survives_and_keeps_out_of_a_zone(hoverm
     )
     notes = " ".join(document["summary"]["notes"])
     assert "Surviving a loss costs 2 more UAVs" in notes and "fade margin of 10 dB" in notes
+
+
+def test_the_manuals_python_example_runs(tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(EXAMPLES)
+    monkeypatch.chdir(tmp_path)
+    (example,) = re.findall(r"```python\n(.*?)```", (EXAMPLES.parent / "docs/planning.md").read_text(), re.S)
+    exec(example, names := {})
+    assert (
+        json.loads((tmp_path / "plan.geojson").read_text())["summary"]["served"] == names["made"].served > 0
+    )
 
 
 def test_a_papers_method_goes_by_the_papers_spelling(hovermesh, two_places):

@@ -86,7 +86,8 @@ class Grower:
         def settle(k: int, at_m: Floats) -> None:
             xy_m[k] = at_m
             covered = ((self._cells_m - at_m) ** 2).sum(1) <= fleet.radius_m[k] ** 2
-            waiting[covered] *= 1 - min(1, fleet.capacity[k] / (waiting[covered].sum() + 1e-300))
+            people = waiting[covered].sum()
+            waiting[covered] *= 1 - fleet.capacity[k] / people if people > fleet.capacity[k] else 0
             span_m = distances_m(self._sites_m, at_m[None])[:, 0]
             nearest[span_m < apart_m] = k
             np.minimum(apart_m, span_m, out=apart_m)

@@ -35,24 +35,35 @@ def as_many_as_fit(
     problem: Problem, xy_m: Floats, random: np.random.Generator
 ) -> tuple[Indices, Layout | None]:
     """Where the whole fleet has no sound layout, as inside a small fence: a part of it, built up."""
-    kept = sound_part(problem, xy_m)
-    if not kept:
+    if kept := sound_part(problem, xy_m):
+        layout = Annealer(problem.with_uavs(np.array(kept)), random).judge(xy_m[kept])
+    else:
+        kept = np.argsort(-problem.fleet.base_reach_m, kind="stable")[: 1 + problem.survive].tolist()
+        layout = _settled(problem, kept, problem.homes_m(xy_m)[kept], problem.places.weight.mean(), random)
+    if layout.score == -np.inf:
         return np.empty(0, np.intp), None
-    layout = Annealer(problem.with_uavs(np.array(kept)), random).judge(xy_m[kept])
     load, failures = max(layout.served, problem.places.weight.min()) / len(kept), 0
     for k in np.argsort(-problem.fleet.capacity, kind="stable").tolist():
-        if k in kept or failures == _TRIES_TO_FIT:
+        if failures == _TRIES_TO_FIT or layout.served >= problem.places.weight.sum() * (1 - 1e-9):
+            break
+        if k in kept:
             continue
         beside_m = layout.xy_m[-1:] + random.normal(0, problem.spacing_m, 2)
-        schedule = Schedule(10_000, (0.1 * load, 0.01 * load), (3 * load, 100 * load))
-        more = Annealer(problem.with_uavs(np.array([*kept, k])), random).anneal(
-            np.vstack([layout.xy_m, problem.airspace.nearest(beside_m)]), schedule, Budget(0, np.inf)
-        )
+        more = _settled(problem, [*kept, k], np.vstack([layout.xy_m, beside_m]), load, random)
         if more.score >= layout.score:
             kept, layout = [*kept, k], more
         else:
             failures += 1
     return np.array(kept), layout
+
+
+def _settled(
+    problem: Problem, uavs: list[int], xy_m: Floats, load: float, random: np.random.Generator
+) -> Layout:
+    schedule = Schedule(10_000, (0.1 * load, 0.01 * load), (3 * load, 100 * load))
+    annealer = Annealer(problem.with_uavs(np.array(uavs)), random)
+    enough = min(problem.places.weight.sum(), problem.fleet.capacity[uavs].sum()) * (1 - 1e-9)
+    return annealer.anneal(problem.airspace.nearest(xy_m), schedule, Budget(0, np.inf), enough)
 
 
 def with_fewer(

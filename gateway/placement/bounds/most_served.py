@@ -36,11 +36,11 @@ def upper_bounds(problem: Problem) -> Iterator[float]:
         return float(math.floor(people + 1e-6) if whole else people)
 
     yield rounded(min(weight.sum(), capacity.sum()))
-    if not len(weight):
+    if not capacity.any():
         return
     window_m = chain_m / 2 + radius_m.max()
     yield rounded(_Raster(xy_m, window_m, cells_a_radius=150, most_cells=500).heaviest(weight, window_m))
-    radius_m = _rounded_up(radius_m)
+    radius_m, capacity = _rounded_up(radius_m[capacity > 0]), capacity[capacity > 0]
     coarse = _Raster(xy_m, radius_m.max(), cells_a_radius=12, most_cells=220)
     fine = _Raster(xy_m, radius_m.max(), cells_a_radius=50, most_cells=640)
     for radius in np.unique(radius_m):

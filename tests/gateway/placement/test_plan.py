@@ -126,6 +126,13 @@ def test_people_inside_a_zone_are_served_from_its_edge(fleet):
     assert planned(request_for(people_at([(0, 0)], 20), fleet, no_fly=no_fly, bases=(ITALY,))).served == 20
 
 
+@pytest.mark.parametrize("hurry", [{}, {"work": None, "time_limit_s": 0}])
+def test_uavs_with_no_capacity_or_no_reach_do_no_harm(hurry):
+    fleet = (Uav("relay", 0), Uav("deaf", 9, coverage_radius_m=1), Uav("sound", 20))
+    made = planned(request_for(people_at(VILLAGES_M), fleet, bases=(at(-100, 0),), **hurry))
+    assert 20 <= made.served <= made.bound
+
+
 def test_a_small_fence_holds_only_some_of_the_fleet():
     no_fly = NoFly(keep_in=(zone(-35, -35, 35, 35),))
     made = planned(request_for(people_at([(0, 0)], 500), fleet_of(*[10] * 12), no_fly=no_fly))
