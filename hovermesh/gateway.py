@@ -1,6 +1,7 @@
 """`hovermesh gateway`: the mission on drones and agents that already run."""
 
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -59,6 +60,7 @@ def command(
     Example: hovermesh gateway people.csv --fleet fleet.csv --base 44.213,10.762 --dry-run
     """
     from agent.config import read_config
+    from gateway.mission.keep_alive import keeping_alive
     from gateway.mission.options import MissionOptions
     from gateway.operation.field import FieldSettings, fly_in_field
     from protocol.mavlink import read_signing_key
@@ -88,4 +90,6 @@ def command(
     hurried = not dry_run and settings.has_unfinished_mission()
     if hurried:
         tell(f"{settings.state_file} holds an unfinished mission, so the search is cut short.")
-    conclude(fly_in_field(brief(planning, options, spares, hurried=hurried), settings, outputs), as_json)
+    with keeping_alive(settings.direct_connections, settings.signing_key) if hurried else nullcontext():
+        briefing = brief(planning, options, spares, hurried=hurried)
+    conclude(fly_in_field(briefing, settings, outputs), as_json)

@@ -40,6 +40,10 @@ class FieldSettings:
     def state_file(self) -> Path:
         return self.state_path or _default_state_path(self.fleet)
 
+    @property
+    def direct_connections(self) -> list[str]:
+        return [uav.connection for uav in self.fleet if uav.connection and not _via_mesh(uav)]
+
     def has_unfinished_mission(self) -> bool:
         return read_memory(self.state_file, [uav.id for uav in self.fleet]) is not None
 
