@@ -9,7 +9,13 @@ from gateway.model import Uav
 from gateway.readers import names
 from gateway.readers.names import Column
 from gateway.readers.numbers import DecimalMark, is_missing
-from gateway.readers.records import name_fault, read_names, read_records, read_required
+from gateway.readers.records import (
+    name_fault,
+    point_out_unstated_unit,
+    read_names,
+    read_records,
+    read_required,
+)
 from gateway.readers.source import Warn, open_source, print_warning
 from gateway.readers.table import HEAD_COUNT, Quantity, Table, TableOptions
 from protocol.scene import GATEWAY_ID
@@ -57,6 +63,9 @@ def read_fleet(
     stated: dict[str, Sequence[Any]] = {
         field: _optional(table, field, columns[field]) for field in columns if field not in ("id", "capacity")
     }
+    for field, unit in (("coverage_radius_m", "metres"), ("endurance_min", "minutes")):
+        if field in columns:
+            point_out_unstated_unit(table, columns[field], unit, warn)
     for doubt in table.doubts.values():
         warn(f"{path}: {doubt}")
     return tuple(

@@ -7,7 +7,7 @@ from pathlib import Path
 from gateway.readers import names
 from gateway.readers.limits import MAX_COUNT
 from gateway.readers.numbers import DecimalMark
-from gateway.readers.records import read_names, read_records, read_required
+from gateway.readers.records import point_out_unstated_unit, read_names, read_records, read_required
 from gateway.readers.source import Warn, open_source, print_warning
 from gateway.readers.table import Quantity, TableOptions
 from protocol.text import quoted
@@ -31,6 +31,7 @@ def read_links(
     capacities_mbps = read_required(
         table, columns["capacity_mbps"], Quantity(0, MAX_COUNT, unit="mbps|mbit/s")
     )
+    point_out_unstated_unit(table, columns["capacity_mbps"], "Mbit/s", warn)
     links: dict[frozenset[str], tuple[str, str, float]] = {}
     for line, a, b, capacity_mbps in zip(table.lines, starts, ends, capacities_mbps, strict=True):
         where = f"{path}: {table.unit} {line}"

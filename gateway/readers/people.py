@@ -20,8 +20,8 @@ from gateway.readers.spread import (
     Mask,
     extent_of,
     inside,
+    point_out_far_bases,
     point_out_strays,
-    point_out_swapped_bases,
     point_out_whole_degrees,
 )
 from gateway.readers.table import TableOptions
@@ -42,7 +42,7 @@ def read_people(
     within: str | None = None,
     bases: Sequence[Position] = (),
 ) -> tuple[People, ReadReport]:
-    """The keywords are the command line's options, as typed. `bases` only help to spot swapped axes."""
+    """The keywords are the command line's options, as typed. `bases` only help to spot slips."""
     report, counts, system = ReadReport(path), HeadCounts(weight_column), parse_crs(crs, "--crs")
     columns = ColumnRequest(lat_column, lon_column, system is not None and system.is_projected)
     with open_source(path) as source:
@@ -68,7 +68,7 @@ def read_people(
     report.doubts += places.table.doubts.values()
     point_out_strays(lat_deg, lon_deg, places.table.lines, report)
     point_out_whole_degrees(lat_deg, lon_deg, report)
-    point_out_swapped_bases(lat_deg, lon_deg, bases, report)
+    point_out_far_bases(lat_deg, lon_deg, bases, report)
     return people, report
 
 

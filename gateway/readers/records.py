@@ -5,7 +5,8 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 
 from gateway.readers.headers import Header
-from gateway.readers.names import Column, Names
+from gateway.readers.names import Column, Names, name_words, spellings
+from gateway.readers.numbers import is_missing
 from gateway.readers.source import Source, Warn
 from gateway.readers.table import (
     SURE,
@@ -23,6 +24,7 @@ Schema = Mapping[str, Sequence[Names]]  # for each field, its names from the sur
 _MAX_NAME_CHARACTERS = 200
 _REMARK = re.compile(r"^#|^//|^```|: |(\s\S+){3}")
 _UNIT = re.compile(r"[\[(]?(|-|m|dbm|min|mbps|mbit/s|people|persons|users)[\])]?", re.IGNORECASE)
+_UNIT_WORDS = spellings("m metres meters min mins minutes mbps mbit mbits")
 _ESCAPED_FORMULA = re.compile(r"'(?=\s*[=+\-@])")
 
 
@@ -108,3 +110,11 @@ def read_required(table: Table, column: Column, quantity: Quantity) -> list[floa
     if None in values:
         raise table.error(values.index(None), column, "is not a number; every row needs one")
     return [value for value in values if value is not None]
+
+
+def point_out_unstated_unit(table: Table, column: Column, unit: str, warn: Warn) -> None:
+    """A radius of 1.5 may be in kilometres, and an endurance of 1800 in seconds."""
+    in_name = _UNIT_WORDS.intersection(name_words(column.name))
+    cells = [cell.strip() for cell in table.cells[column] if not is_missing(cell)]
+    if not in_name and not all(cell[-1].isalpha() for cell in cells):
+        warn(f"{table.source.path}: column {column} names no unit, and was read in {unit}")

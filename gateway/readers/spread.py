@@ -68,12 +68,7 @@ def point_out_strays(lat_deg: Floats, lon_deg: Floats, lines: Sequence[int], rep
         f"{counted(len(far), 'far outlier')}, up to {away_km.max():,.0f} km from the middle of the others "
         f"({report.where(np.take(lines, far).tolist())}); they are kept, and --within main leaves them out"
     )
-    lat, lon = lat_deg[far], lon_deg[far]
-    slips = {
-        "latitude and longitude swapped": [(lon, lat)],
-        "a wrong sign": [(-lat, lon), (lat, -lon), (-lat, -lon)],
-    }
-    for slip, mendings in slips.items():
+    for slip, mendings in _slips(lat_deg[far], lon_deg[far]).items():
         mended = np.any([_distances_km(*each, centre) <= radius_km for each in mendings], axis=0)
         if mended.any():
             where = report.where(np.take(lines, far[mended]).tolist())
@@ -88,17 +83,29 @@ def point_out_whole_degrees(lat_deg: Floats, lon_deg: Floats, report: ReadReport
         )
 
 
-def point_out_swapped_bases(
+def point_out_far_bases(
     lat_deg: Floats, lon_deg: Floats, bases: Sequence[Position], report: ReadReport
 ) -> None:
-    """Where both coordinates are below 90, only a position known from elsewhere shows a swap."""
+    """Only a position known from elsewhere shows a slip that every row shares."""
     for base in bases:
         away_km = _distances_km(lat_deg, lon_deg, base).min()
-        if away_km > max(_NEVER_FAR_KM, 10 * _distances_km(lon_deg, lat_deg, base).min()):
-            report.doubts.append(
-                f"the base {base.lat_deg:g},{base.lon_deg:g} is {away_km:,.0f} km from the nearest place: "
-                "latitude and longitude seem swapped, in the file or in --base"
-            )
+        if away_km <= _NEVER_FAR_KM:
+            continue
+        for slip, mendings in _slips(lat_deg, lon_deg).items():
+            if away_km > 10 * min(_distances_km(*each, base).min() for each in mendings):
+                report.doubts.append(
+                    f"the base {base.lat_deg:g},{base.lon_deg:g} is {away_km:,.0f} km from the nearest "
+                    f"place: the file or --base seems to have {slip}"
+                )
+                break
+
+
+def _slips(lat: Floats, lon: Floats) -> dict[str, list[tuple[Floats, Floats]]]:
+    """The usual mistakes, each with the positions that would undo it."""
+    return {
+        "latitude and longitude swapped": [(lon, lat)],
+        "a wrong sign": [(-lat, lon), (lat, -lon), (-lat, -lon)],
+    }
 
 
 def inside(within: str, lat_deg: Floats, lon_deg: Floats) -> Mask:

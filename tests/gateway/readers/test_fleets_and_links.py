@@ -88,7 +88,7 @@ def test_a_bad_fleet_gets_the_place_and_the_cause(write, content, cause):
         "a,b,capacity_mbps\na,b,5.125\nb,NA,12\n",
         "Capacity (Mbit/s);From;To\n5,125;a;b\n12;b;NA\n",
         "source\ttarget\tmbps\na\tb\t5.125 Mbps\nb\ta\t5.125\nb\tNA\t12\n",
-        "Node 1,Node 2,Bandwidth\n a , b ,5.125\nb,NA,12\n",
+        "Node 1,Node 2,Bandwidth Mbps\n a , b ,5.125\nb,NA,12\n",
     ],
 )
 def test_links_as_people_keep_them(write, content):
@@ -143,3 +143,18 @@ def test_two_sheets_of_uavs_get_advice_that_can_be_followed(write):
 def test_nodes_named_like_the_columns_are_no_second_header(write, row):
     with pytest.raises(InputError, match="line 2, column 'capacity_mbps'"):
         read_links(write(f"a,b,capacity_mbps\n{row}\n"))
+
+
+@pytest.mark.parametrize(
+    ("reader", "text", "units"),
+    [
+        (read_fleet, "id,capacity,radius,endurance\na,5,1.5,1800\n", ["metres", "minutes"]),
+        (read_fleet, "id,capacity,Radius (m),endurance\na,5,400,30 min\n", []),
+        (read_links, "a,b,bandwidth\nx,y,5400\n", ["Mbit/s"]),
+        (read_links, "a,b,Capacity (Mbit/s)\nx,y,54\n", []),
+    ],
+)
+def test_a_unit_that_is_assumed_is_named(write, reader, text, units):
+    warnings = []
+    reader(write(text), warn=warnings.append)
+    assert [warning.rpartition("no unit, and was read in ")[2] for warning in warnings] == units

@@ -72,7 +72,7 @@ def test_axes_that_can_only_be_swapped_are_turned_and_told(write):
 
 
 def test_a_base_shows_a_swap_that_the_file_cannot(write):
-    assert "seem swapped" in told(write(TOWN), bases=[Position(13.05, 43.15)])
+    assert "seems to have latitude and longitude swapped" in told(write(TOWN), bases=[Position(13.05, 43.15)])
     assert "swapped" not in told(write(TOWN), bases=[Position(43.15, 13.05)])
 
 
@@ -108,3 +108,9 @@ def test_the_wrong_system_is_refused(write):
         read_people(write(TOWN), crs="EPSG:32633")
     with pytest.raises(InputError, match="far outside the area"):
         read_people(write("x,y\n3526920,6074830\n"), crs="EPSG:27700")
+
+
+def test_a_base_shows_a_sign_that_every_row_has_lost(write):
+    path = write("lat,lon\n22.49,105.36\n22.50,105.35\n")
+    assert "seems to have a wrong sign" in told(path, bases=[Position(22.5, -105.36)])
+    assert "seems" not in told(path, bases=[Position(22.9, 105.36)])
