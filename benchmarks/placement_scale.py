@@ -1,7 +1,6 @@
 """The planner's time and memory as the input grows, through the command line."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -14,6 +13,11 @@ from benchmarks.placement_settings import city_setting
 
 # Places, and the time limit. With none, all that is left is the work outside the search.
 _RUNS = ((3_000, 0), (10_000, 0), (30_000, 0), (60_000, 0), (60_000, 10))
+# A child's peak memory starts at its parent's, so a small process stands between.
+_WEIGH = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
 
 
 def scale_table() -> str:
@@ -39,10 +43,8 @@ def scale_table() -> str:
 def _cost(*arguments: object) -> str:
     options = (*map(str, arguments), "--coverage-radius", "400", "--link-range", "600", "--json")
     started_s = time.perf_counter()
-    with subprocess.Popen(
-        [sys.executable, "-m", "hovermesh", "plan", *options], stdout=subprocess.PIPE
-    ) as run:
-        summary = json.load(run.stdout)["summary"]
-        peak_kib = os.wait4(run.pid, 0)[2].ru_maxrss
+    command = [sys.executable, "-c", _WEIGH, sys.executable, "-m", "hovermesh", "plan", *options]
+    document, peak_kib = subprocess.run(command, capture_output=True, check=True).stdout.splitlines()
+    summary = json.loads(document)["summary"]
     result = f"{summary['served']:,} served" if "--fleet" in options else f"{summary['uavs']} UAVs"
-    return f"{time.perf_counter() - started_s:.1f} s, {peak_kib / 1024:.0f} MiB ({result})"
+    return f"{time.perf_counter() - started_s:.1f} s, {int(peak_kib) / 1024:.0f} MiB ({result})"

@@ -233,9 +233,8 @@ class PlanningOptions:
             request = replace(
                 request, coverage_radius_m=self.default_range_m, link_range_m=self.default_range_m
             )
-        request = replace(
-            request, **(self._given(request) | {"bases": bases or request.bases}), fleet=self._fleet
-        )
+        given: dict[str, Any] = self._given(request) | {"bases": bases or request.bases, "fleet": self._fleet}
+        request = replace(request, **given)
         if self.no_fly_path:
             request = replace(request, no_fly=read_no_fly(self.no_fly_path, people=request.people))
         if self.ceiling_m is not None:

@@ -89,7 +89,8 @@ def load_solver(request: PlanRequest, problem: Problem, bound: Bound, budget: Bu
         overlap_s = 0 if announcer.has_compiled else _PROOF_SHARE * request.time_limit_s
         proving.excuse(max(time.monotonic() - began_s - overlap_s, 0))
 
-    proving.side_by_side([load, bound.tighten])
+    jobs: list[Callable[[Budget], None]] = [load, bound.tighten]
+    proving.side_by_side(jobs)
     bound.tighten(proving)  # the compiler holds the interpreter's lock, which leaves the proofs little time
 
 

@@ -38,7 +38,7 @@ class Places:
         if np.isfinite(self.limit_m).any():
             need = np.floor(self.limit_m.max(0).clip(-1, 200 * cell_m) / cell_m).astype(np.intp)
             cell = np.unique(cell * 256 + need, return_inverse=True)[1]
-        weight = np.bincount(cell, self.weight)
+        weight = np.bincount(cell, self.weight).astype(float)
         xy_m = np.column_stack([np.bincount(cell, self.weight * axis) / weight for axis in self.xy_m.T])
         example = np.empty(len(weight), np.intp)
         example[cell] = np.arange(len(cell))

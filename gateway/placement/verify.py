@@ -68,8 +68,8 @@ def _lat_lon(positions: Sequence[Position]) -> Floats:
 def _geodesics_m(a: Floats, b: Floats) -> Floats:
     """Between rows of (lat, lon), broadcast against each other."""
     a, b = np.broadcast_arrays(a, b)
-    ends = (a[..., 1], a[..., 0], b[..., 1], b[..., 0])
-    return np.reshape(_WGS84.inv(*(end.ravel().tolist() for end in ends))[2], a.shape[:-1])
+    (a_lat, a_lon), (b_lat, b_lon) = (end.reshape(-1, 2).T.tolist() for end in (a, b))
+    return np.reshape(_WGS84.inv(a_lon, a_lat, b_lon, b_lat)[2], a.shape[:-1])
 
 
 def _spans_m(stations: Sequence[Station]) -> Floats:

@@ -137,7 +137,7 @@ def _twin(flow: Flow, g: int, k: int) -> int:
     groups, totals = flow.groups, flow.totals[0]
     key = groups[g].key ^ flow.servers[k].key
     chain = key & (len(flow.by_key) - 1)
-    twin = np.int64(flow.by_key[chain] if key else 0)
+    twin: Any = np.int64(flow.by_key[chain] if key else 0)
     while twin and groups[twin].key != key:
         twin = groups[twin].next
     if twin or not key:

@@ -14,7 +14,7 @@ from gateway.placement.problem import Problem
 from protocol.projection import Floats
 
 NOWHERE_M = 1e9
-NOBODY = np.int64(-1)
+NOBODY: Any = np.int64(-1)  # a plain -1 would have numba compile each callee again for that literal
 _CROWDING_STRAIN = 0.2  # of a link's length, for each pair of UAVs that are too close
 
 _UAV = np.dtype(

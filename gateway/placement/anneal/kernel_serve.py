@@ -30,7 +30,8 @@ RUN = np.dtype(
     ]
 )
 
-_OUT, _IN = np.int64(-1), np.int64(1)
+_OUT: Any = np.int64(-1)
+_IN: Any = np.int64(1)
 _LONGEST_DRAG = 8
 
 

@@ -49,9 +49,8 @@ class Relays:
             if len(self._maps) == _MOST_KEPT_MAPS:
                 self._maps.clear()
             step_m = self._link_m / _SITES_A_LINK
-            lattice_m = np.stack(np.meshgrid(*(np.arange(*ends, step_m) for ends in box_m.T)), -1).reshape(
-                -1, 2
-            )
+            axes_m = [np.arange(low_m, high_m, step_m) for low_m, high_m in box_m.T]
+            lattice_m = np.stack(np.meshgrid(*axes_m), -1).reshape(-1, 2)
             sites_m = np.vstack([lattice_m, self._airspace.rim_points(step_m / 2, box_m)])
             sites = KDTree(sites_m[self._airspace.allows(sites_m)])
             a, b = sites.query_pairs(self._link_m, output_type="ndarray").T

@@ -83,7 +83,8 @@ class FleetSearch:
         )
 
     def _explore(self, pool: list[Layout], random: np.random.Generator, budget: Budget) -> list[Layout]:
-        annealer, xy_m, found = Annealer(self._rough, random), pool[0].xy_m, []
+        annealer, xy_m = Annealer(self._rough, random), pool[0].xy_m
+        found: list[Layout] = []
         made: Counter[Choice] = Counter()
         while True:
             heat = _FRESH_HEAT if found else _FIRST_HEAT
@@ -132,7 +133,9 @@ class FleetSearch:
     def _ranked(self, layouts: list[Layout]) -> list[Layout]:
         """The best few, best first. A good layout of another shape goes before a twin of a better one."""
         by_score = {layout.score: layout for layout in reversed(layouts)}
-        ranked, shapes, twins = sorted(by_score.values(), key=lambda layout: -layout.score), [], []
+        ranked = sorted(by_score.values(), key=lambda layout: -layout.score)
+        shapes: list[Layout] = []
+        twins: list[Layout] = []
         for layout in ranked:
             promising = layout.score >= ranked[0].score - _PROMISING * abs(ranked[0].score)
             spans_m = (distances_m(layout.xy_m, other.xy_m) for other in shapes)
@@ -163,6 +166,6 @@ def sound_part(problem: Problem, xy_m: Floats) -> list[int]:
     linked = spans_m <= np.minimum.outer(fleet.link_m, fleet.link_m)
     network = nx.from_numpy_array(linked & ~np.eye(len(xy_m), dtype=bool)).subgraph(spaced)
     parts = (nx.biconnected_components if problem.survive else nx.connected_components)(network)
-    at_base = (distances_m(xy_m, problem.bases_xy_m) <= fleet.base_reach_m[:, None]).any(1)
+    at_base = (distances_m(xy_m, problem.bases_xy_m) <= fleet.base_reach_m[:, None]).sum(1) > 0
     needed = (1 + problem.survive) * bool(len(problem.bases_xy_m))
     return max((sorted(part) for part in parts if at_base[list(part)].sum() >= needed), key=len, default=[])

@@ -92,7 +92,7 @@ class Grower:
             nearest[span_m < apart_m] = k
             np.minimum(apart_m, span_m, out=apart_m)
 
-        for k in np.flatnonzero(~np.isnan(xy_m[:, 0])):
+        for k in np.flatnonzero(~np.isnan(xy_m[:, 0])).tolist():
             settle(k, xy_m[k])
         taste = random.lognormal(0, 0.15, len(self._sites_m))
         while free:

@@ -30,7 +30,10 @@ def lower_bounds(problem: Problem, repeatable: bool) -> Iterator[float]:
     """Proven bounds, the quick ones first. Where they must be repeatable, no step looks at the clock."""
     xy_m, radius_m = problem.targets()
     radius_m[len(problem.places) :] = problem.fleet.radius_m[0]
-    radius_m, link_m = problem.at_most_m(radius_m), float(problem.at_most_link_m(problem.fleet.link_m)[0])
+    radius_m, link_m = (
+        problem.at_most_m(radius_m.clip(0)),
+        float(problem.at_most_link_m(problem.fleet.link_m)[0]),
+    )
     spread, spacing_m = _spread_out(xy_m, _SPREAD_PLACES)
     apart = int((spacing_m > 2 * radius_m.max()).sum())
     need = 1 + problem.survive

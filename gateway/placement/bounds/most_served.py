@@ -66,7 +66,7 @@ class _Raster:
         self._discs: dict[tuple[float, np.dtype], np.ndarray] = {}
 
     def gathered(self, amount: Floats) -> Floats:
-        return np.bincount(self.cell, amount, self._box.prod()).reshape(self._box)
+        return np.bincount(self.cell, amount, self._box.prod()).astype(float).reshape(self._box)
 
     def disc_sums(self, layers: np.ndarray, radius_m: float) -> np.ndarray:
         key = (radius_m, layers.dtype)
