@@ -21,22 +21,35 @@ from tests.lab.processes import Bench, free_port
 from tests.lab.tlogs import miss_of_stations_m
 
 _TRAFFIC_S = 60
+_TOWN_LIMITS = {"command_s": 180, "peak_mib": 1024, "worst_miss_m": 5, "late_share": 0.01}
+_LIMITS = {
+    "demo": {"command_s": 90, "late_share": 0.01},
+    "town": _TOWN_LIMITS,
+    "mosquitto": _TOWN_LIMITS,
+    "traffic": {"on_station_wall_s": 1.02 * _TRAFFIC_S, "late_share": 0.02},
+}
 
 
 def _run(*arguments: object, env: dict[str, str] | None = None) -> dict[str, float]:
     """The command's report, with its wall time and the peak of its processes' memory together."""
     started_s, peak_bytes = time.monotonic(), 0
     command = [sys.executable, "-m", "hovermesh", *map(str, arguments), "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=env) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=env) as process:
         parent = psutil.Process(process.pid)
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 family = [parent, *parent.children(recursive=True)]
                 peak_bytes = max(peak_bytes, sum(member.memory_info().rss for member in family))
             time.sleep(0.25)
+        if process.returncode:
+            sys.exit(f"hovermesh ended with status {process.returncode}")
         assert process.stdout is not None
         report: dict[str, float] = json.load(process.stdout)
-    return report | {"command_s": time.monotonic() - started_s, "peak_mib": peak_bytes / 2**20}
+    return report | {
+        "command_s": time.monotonic() - started_s,
+        "peak_mib": peak_bytes / 2**20,
+        "late_share": 1 - report["delivered_in_deadline"] / report["sent"],
+    }
 
 
 def demo(folder: Path) -> dict[str, float]:
@@ -81,6 +94,9 @@ def traffic(folder: Path) -> dict[str, float]:
 
 def main() -> None:
     parts = {part.__name__: part for part in (demo, town, mosquitto, traffic)}
+    if not set(sys.argv[1:]) <= parts.keys():
+        sys.exit(__doc__)
+    missed = []
     for name in sys.argv[1:] or parts:
         if name in ("town", "mosquitto") and "HOVERMESH_SHARED" not in os.environ:
             print(f"{name}: skipped; set HOVERMESH_SHARED to the folder of real data")
@@ -89,6 +105,10 @@ def main() -> None:
             report = parts[name](Path(folder))
         figures = {key: value for key, value in report.items() if isinstance(value, int | float)}
         print(f"{name}: " + ", ".join(f"{key} {value:.5g}" for key, value in figures.items()), flush=True)
+        missed += [
+            f"{name}: {key} is over {most:g}" for key, most in _LIMITS[name].items() if report[key] > most
+        ]
+    sys.exit("\n".join(missed) or 0)
 
 
 if __name__ == "__main__":

@@ -7,16 +7,17 @@ from typing import Annotated
 
 import typer
 
-from hovermesh import mission_options as shared
-from hovermesh.mission_display import conclude, tell, terminal_outputs
-from hovermesh.mission_options import brief
+from hovermesh.mission_display import conclude, tell
+from hovermesh.mission_options import MissionChoices, brief, with_mission_options
 from hovermesh.planning_options import PlanningOptions, with_planning_options
 from protocol.errors import InputError
 
 
 @with_planning_options
+@with_mission_options
 def command(
     planning: PlanningOptions,
+    mission: MissionChoices,
     arm: Annotated[
         bool, typer.Option("--arm", help='Arm once the checks pass. Without it, you are asked to type "arm".')
     ] = False,
@@ -41,16 +42,6 @@ def command(
             metavar="FILE", help="Lets a restart pick the mission up. Default: under ~/.local/state."
         ),
     ] = None,
-    spares: shared.Spares = 0,
-    replan_period: shared.ReplanPeriod = 120.0,
-    replan_gain: shared.ReplanGain = 0.05,
-    reserve: shared.Reserve = 15.0,
-    record: shared.Record = None,
-    overwrite: shared.Overwrite = False,
-    show_map: shared.Map = True,
-    map_port: shared.MapPort = 0,
-    map_host: shared.MapHost = "127.0.0.1",
-    as_json: shared.Json = False,
 ) -> None:
     """Plan, check and fly the drones that the fleet file's connections lead to.
 
@@ -61,17 +52,14 @@ def command(
     """
     from agent.config import read_config
     from gateway.mission.keep_alive import keeping_alive
-    from gateway.mission.options import MissionOptions
     from gateway.operation.field import FieldSettings, fly_in_field
+    from gateway.operation.record import folder_for_restart
     from protocol.mavlink import read_signing_key
 
-    options = MissionOptions(
+    options = mission.options(
         duration_s=duration,
         may_arm=arm,
         dry_run=dry_run,
-        replan_period_s=replan_period,
-        replan_gain=replan_gain,
-        reserve_percent=reserve,
         ceiling_m=planning.ceiling_m or 120.0,
         ready_timeout_s=ready_timeout,
     )
@@ -86,10 +74,14 @@ def command(
         raise InputError(
             "these drones are armed only on your word: pass --arm, or --dry-run to see the commands"
         )
-    outputs = terminal_outputs(record, overwrite, map_port if show_map else None, map_host)
     hurried = not dry_run and settings.has_unfinished_mission()
     if hurried:
         tell(f"{settings.state_file} holds an unfinished mission, so the search is cut short.")
+        if mission.record is not None:
+            earlier, mission.record = mission.record, folder_for_restart(mission.record)
+            if mission.record != earlier:
+                tell(f"The record in {earlier} is kept, and goes on in {mission.record}; replay takes both.")
+    outputs = mission.outputs()
     with keeping_alive(settings.direct_connections, settings.signing_key) if hurried else nullcontext():
-        briefing = brief(planning, options, spares, hurried=hurried)
-    conclude(fly_in_field(briefing, settings, outputs), as_json)
+        briefing = brief(planning, options, mission.spares, hurried=hurried)
+    conclude(fly_in_field(briefing, settings, outputs), mission.as_json)

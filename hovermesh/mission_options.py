@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hovermesh.mission_display import terminal_outputs
+from hovermesh.option_groups import with_option_group
 from hovermesh.planning_options import PlanningOptions
 from hovermesh.planning_report import show_plan
 
 if TYPE_CHECKING:
     from gateway.mission.options import MissionOptions
     from gateway.model import People
-    from gateway.operation.operation import Briefing
+    from gateway.operation.operation import Briefing, Outputs
 
 _HURRIED_SEARCH_S = 1.0
 
@@ -25,29 +27,57 @@ def finite(value: float | None) -> float | None:
     return value
 
 
-Record = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Write the plan, a .tlog a drone and mission.mcap there.")
-]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier record in that folder.")]
-Spares = Annotated[
-    int,
-    typer.Option(min=0, metavar="N", help="Keep the last N of the fleet on the ground, to relieve others."),
-]
-ReplanPeriod = Annotated[
-    float, typer.Option(metavar="S", help="How often a changed PEOPLE file is read again.")
-]
-ReplanGain = Annotated[
-    float, typer.Option(metavar="SHARE", help="Move only to serve this much more: 0.05 is 5 percent.")
-]
-Reserve = Annotated[float, typer.Option(metavar="PERCENT", help="Battery to be left at landing.")]
-Map = Annotated[bool, typer.Option("--map/--no-map", help="Serve the live map.")]
 MapPort = Annotated[
     int, typer.Option(min=0, max=65535, metavar="PORT", help="Of the map; 0 takes a free one.")
 ]
-MapHost = Annotated[
-    str, typer.Option(metavar="ADDRESS", help="Of the map. Whoever can reach it can watch the mission.")
-]
 Json = Annotated[bool, typer.Option("--json", help="Print the report as one JSON document.")]
+
+
+@dataclass
+class MissionChoices:
+    spares: Annotated[
+        int,
+        typer.Option(
+            min=0, metavar="N", help="Keep the last N of the fleet on the ground, to relieve others."
+        ),
+    ] = 0
+    replan_period: Annotated[
+        float, typer.Option(metavar="S", help="How often a changed PEOPLE file is read again.")
+    ] = 120.0
+    replan_gain: Annotated[
+        float, typer.Option(metavar="SHARE", help="Move only to serve this much more: 0.05 is 5 percent.")
+    ] = 0.05
+    reserve: Annotated[float, typer.Option(metavar="PERCENT", help="Battery to be left at landing.")] = 15.0
+    record: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write the plan, a .tlog a drone and mission.mcap there."),
+    ] = None
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace an earlier record in that folder.")
+    ] = False
+    show_map: Annotated[bool, typer.Option("--map/--no-map", help="Serve the live map.")] = True
+    map_port: MapPort = 0
+    map_host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Of the map. Whoever can reach it can watch the mission.")
+    ] = "127.0.0.1"
+    as_json: Json = False
+
+    def options(self, **others: Any) -> "MissionOptions":
+        from gateway.mission.options import MissionOptions
+
+        return MissionOptions(
+            replan_period_s=self.replan_period,
+            replan_gain=self.replan_gain,
+            reserve_percent=self.reserve,
+            **others,
+        )
+
+    def outputs(self) -> "Outputs":
+        map_port = self.map_port if self.show_map else None
+        return terminal_outputs(self.record, self.overwrite, map_port, self.map_host)
+
+
+with_mission_options = with_option_group("mission", MissionChoices)
 
 
 def brief(

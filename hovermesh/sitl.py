@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from agent.events import Objective
-from hovermesh import mission_options as shared
-from hovermesh.mission_display import conclude, tell, terminal_outputs
-from hovermesh.mission_options import brief, finite
+from hovermesh.mission_display import conclude, tell
+from hovermesh.mission_options import MissionChoices, brief, finite, with_mission_options
 from hovermesh.planning_options import PlanningOptions, with_planning_options
 from protocol.errors import InputError
 from protocol.radio import UAV_80211P
@@ -27,8 +26,10 @@ def _number(metavar: str, least: float, most: float, help_text: str) -> object:
 
 
 @with_planning_options
+@with_mission_options
 def command(
     planning: PlanningOptions,
+    mission: MissionChoices,
     autopilot: Annotated[
         str,
         typer.Option(
@@ -74,17 +75,7 @@ def command(
     processes: Annotated[int, _number("N", 1, 64, "That run the agents of vehicles and walkers.")] = 2,
     objective: Annotated[Objective, typer.Option(help="What routes maximise.")] = "throughput",
     deadline_ms: Annotated[float, _number("MS", 1, 60_000, "Of each test message.")] = 1000.0,
-    packet_bytes: Annotated[int, _number("N", 64, 65_000, "Of each test message.")] = 1000,
-    spares: shared.Spares = 0,
-    replan_period: shared.ReplanPeriod = 120.0,
-    replan_gain: shared.ReplanGain = 0.05,
-    reserve: shared.Reserve = 15.0,
-    record: shared.Record = None,
-    overwrite: shared.Overwrite = False,
-    show_map: shared.Map = True,
-    map_port: shared.MapPort = 0,
-    map_host: shared.MapHost = "127.0.0.1",
-    as_json: shared.Json = False,
+    packet_bytes: Annotated[int, _number("N", 64, 65_536, "Of each test message.")] = 1000,
 ) -> None:
     """Plan, fly simulated drones to their stations, relay messages through them, and land.
 
@@ -93,20 +84,12 @@ def command(
     """
     from msgspec.structs import replace as replace_fields
 
-    from gateway.mission.options import MissionOptions
     from sitl.swarm.probes import ProbeSettings
     from sitl.swarm.runner import run_swarm
     from sitl.swarm.settings import SwarmSettings
     from sitl.traffic import read_trace
 
-    options = MissionOptions(
-        duration_s=duration,
-        may_arm=True,
-        simulated=True,
-        replan_period_s=replan_period,
-        replan_gain=replan_gain,
-        reserve_percent=reserve,
-    )
+    options = mission.options(duration_s=duration, may_arm=True, simulated=True)
     settings = SwarmSettings(
         ProbeSettings(deadline_ms / 1000, packet_bytes),
         autopilots=tuple(kind.strip().lower() for kind in autopilot.split(",")),
@@ -120,18 +103,18 @@ def command(
         walkers=walkers,
         processes=processes,
     )
-    outputs = terminal_outputs(record, overwrite, map_port if show_map else None, map_host)
+    outputs = mission.outputs()
     trace = None if vehicles is None else read_trace(vehicles, units=trace_units)
     settings.check_before_planning(planning.read_fleet())
     if trace is not None or walkers:
         planning = replace(planning, default_range_m=UAV_80211P.range_m)
 
-    briefing = brief(planning, options, spares)
+    briefing = brief(planning, options, mission.spares)
     ceiling_m = max(options.ceiling_m, *(station.altitude_m for station in briefing.plan.stations))
     briefing = replace(briefing, options=replace_fields(options, ceiling_m=ceiling_m))
     if trace is not None:
         settings = replace(settings, vehicles=_under_the_swarm(trace, briefing))
-    conclude(run_swarm(briefing, settings, outputs), as_json)
+    conclude(run_swarm(briefing, settings, outputs), mission.as_json)
 
 
 def _failure(text: str, duration_s: float) -> tuple[str, float]:

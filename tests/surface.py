@@ -39,6 +39,8 @@ def _arguments(thing):
     if not callable(thing) or (isinstance(thing, type) and issubclass(thing, Exception)):
         return
     for place, argument in enumerate(inspect.signature(thing).parameters.values()):
+        if argument.name == "journal":  # of an internal type
+            continue
         where = "keyword" if argument.kind == argument.KEYWORD_ONLY else place
         yield f"{where} {argument.name}{'' if argument.default is argument.empty else ' optional'}"
 

@@ -98,11 +98,8 @@ class Observer:
 
 
 def linked_to_a_base(stations: list[Station], bases: Sequence[Position]) -> list[Station]:
-    """A UAV that is cut off serves nobody."""
-    if not bases or not stations:
-        return stations
-    graph = nx.Graph()
-    graph.add_node(GATEWAY_ID)
+    """A UAV that is cut off serves nobody. With no base, the largest connected group counts."""
+    graph = nx.empty_graph([*range(len(stations)), GATEWAY_ID])
     for index, a in enumerate(stations):
         if any(ground_distance_m(a.position, base) <= a.coverage_radius_m for base in bases):
             graph.add_edge(index, GATEWAY_ID)
@@ -111,7 +108,8 @@ def linked_to_a_base(stations: list[Station], bases: Sequence[Position]) -> list
             for other, b in enumerate(stations[:index])
             if capacity_mbps(a.radio, a.position, b.radio, b.position) > 0
         )
-    linked = nx.node_connected_component(graph, GATEWAY_ID)
+    groups = [group for group in nx.connected_components(graph) if GATEWAY_ID in group or not bases]
+    linked = max(groups, key=len)
     return [station for index, station in enumerate(stations) if index in linked]
 
 

@@ -22,6 +22,7 @@ from protocol.clock import Clock
 from protocol.core import Journal
 from protocol.errors import HovermeshError
 from protocol.log import pack_people
+from protocol.log.records import PEOPLE_DOCUMENT
 from protocol.scene import Frame, Level, Notice
 from protocol.tasks import failing_with
 
@@ -192,7 +193,7 @@ class Operation:
     def _write_people(self, people: People) -> None:
         self.scene.set_people(people)
         packed = pack_people(people.lat_deg, people.lon_deg, people.weight)
-        self.journal.document("people", packed, self._clock.now_s())
+        self.journal.document(PEOPLE_DOCUMENT, packed, self._clock.now_s())
 
     def _record_mavlink(self, uav_id: str, frames: bytes) -> None:
         if self._record is not None:

@@ -3,12 +3,14 @@
 import json
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, suppress
+from itertools import chain, count
 from pathlib import Path
 from typing import Any, Self
 
 from protocol.errors import HovermeshError, InputError
 from protocol.files import file_name, replacing
 from protocol.log import Recorder
+from protocol.log.records import PLAN_DOCUMENT
 from protocol.mavlink import TlogWriter
 from protocol.scene import GATEWAY_ID
 
@@ -34,6 +36,12 @@ def check_record_folder(folder: Path, overwrite: bool) -> None:
             f"--record {folder}: it already holds a record ({earlier[0].name}); "
             "choose another folder, or pass --overwrite"
         )
+
+
+def folder_for_restart(folder: Path) -> Path:
+    """The record of a flight that was cut short is evidence, so not even --overwrite replaces it."""
+    candidates = chain([folder], (folder / f"restart-{number}" for number in count(1)))
+    return next(candidate for candidate in candidates if not _earlier_record(candidate))
 
 
 def traffic_log_path(folder: Path, process_number: int) -> Path:
@@ -87,7 +95,7 @@ class RecordFolder:
     def plan(self, plan_geojson: Mapping[str, Any], now_s: float) -> None:
         """The file keeps the first plan; the mission log has every one."""
         content = json.dumps(plan_geojson, ensure_ascii=False).encode()
-        self.journal.document(_PLAN, content, now_s)
+        self.journal.document(PLAN_DOCUMENT, content, now_s)
         if not self._has_plan:
             self._has_plan = True
             with replacing(self._folder / _PLAN) as stream:

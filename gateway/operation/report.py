@@ -5,6 +5,7 @@ from statistics import median
 
 from msgspec import Struct
 
+from gateway.exports.geometry import tidy_number
 from gateway.mission.status import MissionStatus
 from gateway.operation.observer import NetworkView
 from protocol.scene import Frame
@@ -71,9 +72,9 @@ def build_report(
         uavs=len(assigned),
         on_station=sum(uav.ever_on_station for uav in mission.uavs),
         landed=sum(uav.phase == "landed" for uav in mission.uavs),
-        people=_plain(people),
-        served=_plain(first.served),
-        served_at_end=_plain(last.served),
+        people=tidy_number(people),
+        served=tidy_number(first.served),
+        served_at_end=tidy_number(last.served),
         min_separation_m=mission.min_separation_m and round(mission.min_separation_m, 2),
         sent=tally.sent,
         delivered=tally.delivered,
@@ -92,9 +93,3 @@ def build_report(
         outcome=mission.phase,
         drones=tuple(UavReport(uav.id, uav.phase, uav.autopilot, uav.cause) for uav in mission.uavs),
     )
-
-
-def _plain(people: float) -> float:
-    """Whole people print with no decimals."""
-    rounded = round(people, 6)
-    return int(rounded) if rounded == int(rounded) else rounded

@@ -38,7 +38,7 @@ _AUTOPILOT_LAG_S = 1.0
 
 def run_swarm(briefing: Briefing, settings: SwarmSettings, outputs: Outputs) -> Report:
     check_names(briefing, settings)
-    site = launch_site(briefing.plan, settings.ground_amsl_m)
+    site = launch_site(briefing.plan)
     if not briefing.plan.covers_everyone or not briefing.request.bases:
         # The gateway stays where it is, so every later plan must reach it there.
         base = Position(site.lat_deg, site.lon_deg)

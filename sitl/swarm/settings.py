@@ -38,7 +38,6 @@ class SwarmSettings:
     broker_url: str | None = None  # None: the embedded broker
     failures: tuple[tuple[str, float], ...] = ()  # a UAV, and seconds on station
     endurance_min: float | None = None  # of the UAVs whose fleet row gives none
-    ground_amsl_m: float = 560.0
     watch_url: str | None = None
     objective: Objective = "throughput"
     vehicles: Trace | None = None

@@ -17,6 +17,7 @@ from sitl.traffic import RandomWalk
 
 NodesAt = Callable[[float], dict[str, tuple[Radio, Fix]]]
 
+_GROUND_AMSL_M = 560.0  # far from zero, so that mixing up two kinds of height shows
 _SLOWEST_CRUISE_MPS = 5.0  # PX4's default
 _UP_AND_DOWN_S = 600.0
 _BATTERY_MARGIN = 1.6  # for detours and the reserve
@@ -27,7 +28,7 @@ def middle_of(stations: Sequence[Station]) -> Position:
     return LocalFrame.around([at.lat_deg for at in places], [at.lon_deg for at in places]).centre
 
 
-def launch_site(plan: Plan, ground_amsl_m: float) -> Position:
+def launch_site(plan: Plan) -> Position:
     """The first base that the plan reaches; with none, the ground under the most central station."""
     reached = (
         base
@@ -37,7 +38,7 @@ def launch_site(plan: Plan, ground_amsl_m: float) -> Position:
     middle = middle_of(plan.stations)
     central = min((s.position for s in plan.stations), key=lambda at: ground_distance_m(at, middle))
     site = next(reached, central)
-    return Position(site.lat_deg, site.lon_deg, ground_amsl_m)
+    return Position(site.lat_deg, site.lon_deg, _GROUND_AMSL_M)
 
 
 def ample_endurance_min(briefing: Briefing, site: Position) -> float:
@@ -58,7 +59,7 @@ def traffic_over(briefing: Briefing, settings: SwarmSettings) -> NodesAt:
     """The vehicles and walkers by seconds on station. One that shares a UAV's name gets a suffix."""
     vehicles, taken = settings.vehicles, {GATEWAY_ID, *briefing.uav_ids}
     middle = vehicles.centre if vehicles else middle_of(briefing.plan.stations)
-    aloft = Position(middle.lat_deg, middle.lon_deg, settings.ground_amsl_m + briefing.request.altitude_m)
+    aloft = Position(middle.lat_deg, middle.lon_deg, _GROUND_AMSL_M + briefing.request.altitude_m)
     walkers = RandomWalk(settings.walkers, aloft, seed=briefing.request.seed)
 
     def nodes_at(time_s: float) -> dict[str, tuple[Radio, Fix]]:

@@ -71,10 +71,11 @@ async def test_nothing_is_armed_without_the_operators_word(hovermesh, drones, co
 
 
 async def test_a_killed_gateway_is_restarted_and_ctrl_c_brings_the_drones_home(drones, command, tmp_path):
-    async with started([*command, "--arm"]):
+    command = [*command, "--arm", "--record", tmp_path / "out"]
+    async with started(command):
         await until(lambda: min(heights_m(drones)) > 8, 150)
 
-    async with started([*command, "--arm", "--json"]) as run:
+    async with started([*command, "--json"]) as run:
         assert "unfinished mission" in await told(run, "[on station]")
         assert heights_m(drones) == pytest.approx([15, 15], abs=2)
         run.stdin.write(b"hold nobody\n")
@@ -86,6 +87,7 @@ async def test_a_killed_gateway_is_restarted_and_ctrl_c_brings_the_drones_home(d
     assert (run.returncode, report["landed"], report["served_at_end"]) == (0, 2, 2)
     assert max(ground_distance_m(drone.true_position(), PADS[name]) for name, drone in drones.items()) < 3
     assert not (tmp_path / "state.json").exists()
+    assert {path.parent.name for path in tmp_path.rglob("mission.mcap")} == {"out", "restart-1"}
 
 
 @pytest.mark.parametrize(
