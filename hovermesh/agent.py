@@ -1,3 +1,5 @@
+"""`hovermesh agent`: one node of the mesh, as a long-lived process."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -33,12 +35,12 @@ def command(
     with ExitStack() as stack:
         journal = Journal()
         if record is not None:
-            from agent.operations.records import next_record
+            from agent.operations.records import next_record, split_limit
             from protocol.log import Recorder
 
-            node, half_bytes = config.settings.id, record_limit_mib << 19
-            path = next_record(record, node, room_for_older_bytes=half_bytes)
+            node, (own_bytes, older_bytes) = config.settings.id, split_limit(record_limit_mib << 20)
+            path = next_record(record, node, room_for_older_bytes=older_bytes)
             journal = stack.enter_context(
-                Recorder(path, node=node, max_bytes=half_bytes, on_problem=logging.warning)
+                Recorder(path, node=node, max_bytes=own_bytes, on_problem=logging.warning)
             )
         asyncio.run(serve(config, journal))

@@ -1,3 +1,5 @@
+"""`hovermesh check`: what is wrong with a node's set-up."""
+
 from typing import Annotated
 
 import typer

@@ -1,3 +1,5 @@
+"""`hovermesh key`: makes the swarm's secret."""
+
 import sys
 from pathlib import Path
 from typing import Annotated

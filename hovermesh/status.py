@@ -1,3 +1,5 @@
+"""`hovermesh status`: what a running agent knows."""
+
 from typing import Annotated
 
 import typer

@@ -7,6 +7,15 @@ from protocol.errors import InputError
 from protocol.files import file_name
 
 
+def split_limit(limit_bytes: int) -> tuple[int, int]:
+    """The room for this start's log, and for the older ones.
+
+    A log stops a little past its room, so the older ones get more: a full one must outlive the next start.
+    """
+    own_bytes = limit_bytes * 2 // 5
+    return own_bytes, limit_bytes - own_bytes
+
+
 def next_record(folder: Path, node: str, room_for_older_bytes: int) -> Path:
     """The name for this start. The node's oldest logs are removed until the rest fit in the room given.
 

@@ -10,7 +10,7 @@ from protocol.errors import InputError
 from protocol.radio import Radio
 from tests.lab.processes import KEY, write_config
 
-EXAMPLES = Path(__file__).parents[3] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 @pytest.mark.parametrize(

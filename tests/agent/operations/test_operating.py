@@ -11,7 +11,7 @@ import subprocess
 import psutil
 import pytest
 
-from agent.operations.records import next_record
+from agent.operations.records import next_record, split_limit
 from agent.operations.service import ServiceLog
 from tests.lab.processes import accepts, east, free_port, loopback_mesh, port_of, wait_for, write_config
 
@@ -159,6 +159,15 @@ def test_old_logs_make_room_and_other_files_are_left_alone(tmp_path):
     assert next_record(tmp_path, "a", room_for_older_bytes=250).name == "a.000011.mcap"
     left = sorted(path.name for path in tmp_path.iterdir())
     assert left == ["a.000009.mcap", "a.000010.mcap", "a.b.000001.mcap", "notes.txt"]
+
+
+def test_a_log_that_ran_full_outlives_the_next_starts(tmp_path):
+    own_bytes, older_bytes = split_limit(2 << 20)
+    full = next_record(tmp_path, "a", older_bytes)
+    full.write_bytes(bytes(own_bytes + 100_000))
+    for _ in range(3):
+        next_record(tmp_path, "a", older_bytes).write_bytes(bytes(10_000))
+    assert full.exists()
 
 
 def test_the_log_cannot_flood_and_says_what_it_left_out():
