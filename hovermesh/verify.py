@@ -9,6 +9,7 @@ from typer import Option
 
 from hovermesh.planning_options import PlanningOptions, with_checking_options
 from protocol.errors import HovermeshError
+from protocol.text import counted, people_text
 
 
 @with_checking_options
@@ -24,10 +25,9 @@ def command(
     Example: hovermesh verify plan.geojson
     """
     from gateway.exports.geometry import tidy_number
-    from gateway.exports.wording import headline, people_text
+    from gateway.exports.wording import headline
     from gateway.placement.verify import plan_from_stations, verify
     from gateway.readers import read_plan
-    from gateway.readers.report import counted
 
     saved = planning.saved_plan or read_plan(planning.people_path)
     has_people = saved.people is not None or planning.plan_path is not None

@@ -79,3 +79,12 @@ def printable(text: str) -> str:
 def quoted(text: str, limit: int = 60) -> str:
     """Printable, short and in quotes."""
     return f"'{printable(text[:limit])}{'...' * (len(text) > limit)}'"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def people_text(people: float) -> str:
+    """Weights may be fractions, and a small one is not nobody."""
+    return f"{people:,.2f}".rstrip("0").rstrip(".") if people >= 1 else f"{people:.3g}"

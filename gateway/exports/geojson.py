@@ -17,7 +17,7 @@ from gateway.exports.geometry import (
     within_world,
 )
 from gateway.model import Plan, PlanRequest, Station, Uav
-from gateway.readers.plan_format import FORMAT, MAX_STORED_PLACES, Settings, pack_people
+from gateway.readers.plan_format import FORMAT, MAX_STORED_PLACES, Settings, pack_places
 from protocol.geodesy import Position
 
 Json = dict[str, Any]
@@ -125,5 +125,5 @@ def _people(plan: Plan, request: PlanRequest) -> Json:
         _area(outline_of(people.lat_deg, people.lon_deg)),
         role="people",
         spares=json.dumps(spares, ensure_ascii=False) if spares else None,
-        packed_places=pack_people(people) if len(people) <= MAX_STORED_PLACES else None,
+        packed_places=pack_places(people) if len(people) <= MAX_STORED_PLACES else None,
     )

@@ -18,10 +18,11 @@ from matplotlib.ticker import MaxNLocator
 from shapely.plotting import patch_from_polygon
 
 from gateway.exports.geometry import linked_stations
-from gateway.exports.wording import headline, people_text
+from gateway.exports.wording import headline
 from gateway.model import NoFly, People, Plan, PlanRequest
 from gateway.placement.assignment import assign
 from protocol.projection import Floats, LocalFrame
+from protocol.text import people_text
 
 # From Okabe and Ito's palette, which the colour-blind can tell apart.
 _INK, _FAINT, _SERVED, _UNSERVED = "#1b2733", "#66727e", "#009e73", "#e69f00"

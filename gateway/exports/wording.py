@@ -1,10 +1,7 @@
 """A plan in one line, for the title of a picture or a document."""
 
 from gateway.model import Plan
-
-
-def people_text(people: float) -> str:
-    return f"{people:,.1f}".removesuffix(".0")
+from protocol.text import people_text
 
 
 def headline(plan: Plan) -> str:

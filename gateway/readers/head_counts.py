@@ -10,10 +10,10 @@ from gateway.readers.limits import MAX_COUNT
 from gateway.readers.names import Column, normal_name
 from gateway.readers.numbers import is_missing, parse_numbers
 from gateway.readers.places import Places
-from gateway.readers.report import ReadReport, counted
+from gateway.readers.report import ReadReport
 from gateway.readers.table import HEAD_COUNT, Quantity
 from protocol.projection import Floats
-from protocol.text import quoted
+from protocol.text import counted, quoted
 
 _NO_COLUMN = "none"
 _OWN_COLUMN = "people"
@@ -115,6 +115,8 @@ def _point_out_skipped_people(places: Places, column: Column, report: ReadReport
 def min_rates_kbps(places: Places, report: ReadReport) -> Floats | None:
     columns = names.MIN_RATE.among(places.table.cells)
     if not columns:
+        for column in names.PERHAPS_MIN_RATE.among(places.header.columns)[:1]:
+            report.doubts.append(f"column {column} was not used; a least rate must be named min_rate_kbps")
         return None
     if len(columns) > 1:
         raise places.table.source.error(f"columns {columns[0]} and {columns[1]} both give a rate; remove one")

@@ -127,7 +127,10 @@ PEOPLE = Names(
 # "Weight" may as well be kilograms, "person" an id, and a shelter's capacity is not who is in it.
 # These are only suggested.
 PERHAPS_PEOPLE = Names(f"weight weights count demand person {_CAPACITY} 수용인원")
-MIN_RATE = Names("minratekbps minkbps ratekbps minimumratekbps")
+MIN_RATE = Names("minratekbps minkbps ratekbps minimumratekbps minratekbits minimumratekbits")
+PERHAPS_MIN_RATE = Names(
+    "rate minrate datarate bitrate kbps mbps", "min minimum required kbps mbps bps mbit s"
+)
 
 UAV_ID = Names(
     "id uavid droneid identifier identifiant kennung 識別子 идентификатор", "uav drone aircraft vehicle"

@@ -2,9 +2,10 @@
 
 from gateway.readers.geojson import GeoJson, GeometryError, feature_places
 from gateway.readers.places import FeatureCollector, Places, Wanted
-from gateway.readers.report import ReadReport, counted
+from gateway.readers.report import ReadReport
 from gateway.readers.source import Source
 from gateway.readers.table import TableOptions
+from protocol.text import counted
 
 
 def geojson_places(source: Source, options: TableOptions, wanted: Wanted, report: ReadReport) -> Places:

@@ -37,7 +37,7 @@ class Settings(Struct, frozen=True, omit_defaults=True):
     zones: int = 0
 
 
-def pack_people(people: People) -> str:
+def pack_places(people: People) -> str:
     """Exact, and about 15 characters a place: like bytes of the numbers lie together, and so compress."""
     rates_kbps = np.zeros(len(people)) if people.min_rate_kbps is None else people.min_rate_kbps
     columns = np.array([people.lat_deg, people.lon_deg, people.weight, rates_kbps], "<f8")
@@ -45,7 +45,7 @@ def pack_people(people: People) -> str:
     return base64.b64encode(zlib.compress(planes.tobytes())).decode()
 
 
-def unpack_people(text: str) -> People | None:
+def unpack_places(text: str) -> People | None:
     """None if the text is damaged."""
     inflater = zlib.decompressobj()
     try:

@@ -18,10 +18,10 @@ from gateway.readers.table import (
     read_columns,
 )
 from protocol.text import quoted
+from protocol.topics import MAX_ID_BYTES
 
 Schema = Mapping[str, Sequence[Names]]  # for each field, its names from the surest to the least sure
 
-_MAX_NAME_CHARACTERS = 200
 _REMARK = re.compile(r"^#|^//|^```|: |(\s\S+){3}")
 _UNIT = re.compile(r"[\[(]?(|-|m|dbm|min|mbps|mbit/s|people|persons|users)[\])]?", re.IGNORECASE)
 _UNIT_WORDS = spellings("m metres meters min mins minutes mbps mbit mbits")
@@ -98,8 +98,8 @@ def read_names(table: Table, column: Column) -> list[str]:
 def name_fault(name: str) -> str | None:
     if not name:
         return "is blank"
-    if len(name) > _MAX_NAME_CHARACTERS:
-        return f"is longer than {_MAX_NAME_CHARACTERS} characters"
+    if len(name.encode(errors="replace")) > MAX_ID_BYTES:
+        return f"is longer than {MAX_ID_BYTES} bytes, the most that an agent takes"
     if re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffd-\uffff]", name):
         return "holds a line break, a control character or a damaged one"
     return None

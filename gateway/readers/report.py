@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from protocol.text import counted, people_text
+
 _EXAMPLES = 5
 
 
@@ -37,7 +39,7 @@ class ReadReport:
     doubts: list[str] = field(default_factory=list)
 
     def lines(self) -> list[str]:
-        people = f"{self.people:,.2f}".rstrip("0").rstrip(".")
+        people = people_text(self.people)
         return [
             f"Read {counted(self.places, 'place')} with {people} {'person' if people == '1' else 'people'} "
             f"from {self.path} ({self.form})",
@@ -63,7 +65,3 @@ class ReadReport:
     def where(self, lines: Sequence[int]) -> str:
         shown = ", ".join(str(line) for line in lines[:_EXAMPLES])
         return f"{self.unit}{'s' * (len(lines) > 1)} {shown}{', ...' * (len(lines) > _EXAMPLES)}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -16,7 +16,7 @@ from gateway.placement.reach import coverage_radius_m, station_at
 from gateway.readers.fleet import uav_fault
 from gateway.readers.geojson import Feature, GeoJson, GeometryError, feature_places
 from gateway.readers.no_fly import feature_zones, no_fly_of
-from gateway.readers.plan_format import FORMAT, Metres, Settings, unpack_people
+from gateway.readers.plan_format import FORMAT, Metres, Settings, unpack_places
 from gateway.readers.reference_systems import in_range, parse_crs, to_degrees
 from gateway.readers.source import Source, Warn, open_source, print_warning
 from protocol.errors import InputError
@@ -88,6 +88,8 @@ def read_plan(path: Path, *, warn: Warn = print_warning) -> SavedPlan:
             )
         document = GeoJson(source)
         by_role = _by_role(source, document, warn)
+    summary = document.members.get("summary")
+    _check_format(source, summary if isinstance(summary, dict) else {})
     crs = parse_crs(document.crs, f"{path}: crs")
     uavs = [_Entry(source, number, feature, crs) for number, feature in by_role["uav"]]
     stores = [_Entry(source, number, feature, crs) for number, feature in by_role["people"][:1]]
@@ -168,11 +170,14 @@ def _by_role(source: Source, document: GeoJson, warn: Warn) -> dict[str, list[tu
     return by_role
 
 
+def _check_format(source: Source, stated: dict[str, Any]) -> None:
+    if (version := stated.get("format", FORMAT)) != FORMAT:
+        raise source.error(f"is in format {quoted(str(version))}; this version reads format {FORMAT}")
+
+
 def _settings(source: Source, uavs: Sequence[_Entry]) -> Settings | None:
     for uav in uavs:
-        version = (uav.get("settings", dict) or {}).get("format", FORMAT)
-        if version != FORMAT:
-            raise source.error(f"is in format {quoted(str(version))}; this version reads format {FORMAT}")
+        _check_format(source, uav.get("settings", dict) or {})
     found = {settings for uav in uavs if (settings := uav.get("settings", Settings))}
     if len(found) > 1:
         raise source.error("its UAVs have different settings, as if they came from different plans")
@@ -241,6 +246,6 @@ def _people(store: _Entry) -> People | None:
     packed = store.get("packed_places", str)
     if packed is None:
         return None
-    if (people := unpack_people(packed)) is None:
+    if (people := unpack_places(packed)) is None:
         raise store.error("packed_places is damaged; delete this feature, and give the file of people")
     return people

@@ -10,12 +10,12 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 
 from gateway.readers.no_fly import read_zones
-from gateway.readers.report import Extent, ReadReport, counted
+from gateway.readers.report import Extent, ReadReport
 from protocol.coordinates import parse_position
 from protocol.errors import InputError
 from protocol.geodesy import Position
 from protocol.projection import Floats
-from protocol.text import quoted
+from protocol.text import counted, quoted
 
 Mask = NDArray[np.bool_]
 

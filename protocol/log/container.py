@@ -39,8 +39,8 @@ def _encoded(parts: Iterable[records.McapRecord]) -> bytes:
 class ContainerWriter:
     """A write that fails raises OSError, and leaves the file as it was before."""
 
-    def __init__(self, path: Path, *, overwrite: bool) -> None:
-        self._stream = path.open("wb" if overwrite else "xb", buffering=0)
+    def __init__(self, path: Path) -> None:
+        self._stream = path.open("xb", buffering=0)
         self.size_bytes = 0
         self._channel_ids = {channel: int(topic) for topic, channel in CHANNELS.items()}
         self._channels_declared = 0

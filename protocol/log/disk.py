@@ -18,16 +18,15 @@ class DiskWriter:
     def __init__(
         self,
         path: Path,
-        overwrite: bool,
         max_bytes: int | None,
         describe: Callable[[], dict[str, str]],
         collect: Callable[[], list[Message]],
         complain: Callable[[str], None],
     ) -> None:
         try:
-            self._container = ContainerWriter(path, overwrite=overwrite)
+            self._container = ContainerWriter(path)
         except FileExistsError as error:
-            cause = "is a folder" if path.is_dir() else "already exists; name another, or use --overwrite"
+            cause = "is a folder" if path.is_dir() else "already exists"
             raise InputError(f"{path}: {cause}") from error
         except OSError as error:
             raise InputError(f"{path}: cannot write: {error.strerror}") from error

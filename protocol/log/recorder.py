@@ -64,7 +64,6 @@ class Recorder(Journal):
         path: Path,
         *,
         node: str,
-        overwrite: bool = False,
         max_bytes: int | None = None,
         epoch_unix_s: float | None = None,
         on_problem: Callable[[str], None] = _warn,
@@ -80,7 +79,7 @@ class Recorder(Journal):
         self._marked_s: dict[str, float] = {}
         self._told: set[str] = set()
         self._has_frames = False
-        self._disk = DiskWriter(path, overwrite, max_bytes, self._describe, self._collect, self._complain)
+        self._disk = DiskWriter(path, max_bytes, self._describe, self._collect, self._complain)
 
     def __enter__(self) -> Self:
         return self

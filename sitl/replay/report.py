@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from gateway.readers.report import counted
-from protocol.text import printable
+from protocol.text import counted, printable
 from sitl.replay.summary import Json
 
 _MAX_VEHICLES, _MAX_FAULTS, _NAMED_NODES, _SERVICE_COLUMNS = 40, 30, 4, 10

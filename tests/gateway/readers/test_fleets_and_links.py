@@ -158,3 +158,8 @@ def test_a_unit_that_is_assumed_is_named(write, reader, text, units):
     warnings = []
     reader(write(text), warn=warnings.append)
     assert [warning.rpartition("no unit, and was read in ")[2] for warning in warnings] == units
+
+
+def test_an_id_that_no_agent_would_take_is_refused_with_its_line(write):
+    with pytest.raises(InputError, match=r"line 2, column 'id'.* 128 bytes"):
+        read_fleet(write(f"id,capacity\n{'七' * 43},5\n"))

@@ -337,6 +337,8 @@ def test_the_spanish_for_and_is_not_an_axis(write):
         ("lat,lon\n43,13\n44,13\n", "every position is in whole degrees"),
         (CLEAN + ",,900\n,,2135\n", "skipped rows hold 900 in column 'people'"),
         (CLEAN + BODY, "given again for 2 places, and the people are added up (lines 4, 5)"),
+        ("lat,lon,min_rate_mbps\n43.1,13.1,2\n", "column 'min_rate_mbps' was not used"),
+        ("lat,lon,Min rate (kbit/s)\n43.1,13.1,2\n", "least rate: column 'Min rate (kbit/s)'"),
         ("lat,lon,people\n43.1,13.1,\n", "column 'people' holds no values"),
         ('Coordinate\n"(12.65,41.86)"\n', "if the extent is wrong, give --lon-column 'Coordinate'"),
     ],

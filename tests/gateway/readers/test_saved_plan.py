@@ -148,3 +148,8 @@ def test_format_1_stays_readable():
     plan, request = reopened(Path(__file__).parents[2] / "samples/plan-v1.geojson")
     assert (plan.served, plan.people, request.fleet, verify(plan, request)) == (30.5, 40.5, FLEET, [])
     assert (len(request.no_fly.keep_out), len(request.no_fly.keep_in), len(request.bases)) == (1, 1, 1)
+
+
+def test_a_later_format_is_refused_by_its_summary_too(write):
+    with pytest.raises(InputError, match="is in format '2'"):
+        read_plan(write(collection(feature("Point", [13, 43], role="uav"), summary={"format": 2})))

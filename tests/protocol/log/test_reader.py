@@ -17,7 +17,7 @@ TEXTS = ["one", "two", "three"]
 def log(tmp_path):
     """One notice a chunk. Gives the path, and where each chunk ends."""
     path, ends = tmp_path / "a.mcap", []
-    container = ContainerWriter(path, overwrite=False)
+    container = ContainerWriter(path)
     container.begin("test", {"format": "1", "node": "a", "epoch_unix_s": "5.0"})
     for text in TEXTS:
         notice = json.encode(Notice(1.0, "info", None, text))

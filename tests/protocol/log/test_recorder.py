@@ -107,14 +107,12 @@ def test_people_round_trip():
     assert unpack_people(pack_people([1, 2.5], [3, 4], [1, 0.5])) == ([1, 2.5], [3, 4], [1, 0.5])
 
 
-def test_a_record_is_overwritten_only_when_asked(tmp_path):
+def test_a_log_is_never_overwritten(tmp_path):
     path = tmp_path / "a.mcap"
     path.write_bytes(b"precious")
     with pytest.raises(InputError, match="already exists"):
         Recorder(path, node="a")
     assert path.read_bytes() == b"precious"
-    Recorder(path, node="a", overwrite=True).close()
-    assert notices_in(path) == []
 
 
 @pytest.mark.parametrize("name", ["missing/a.mcap", "."])
@@ -175,21 +173,16 @@ def test_recording_goes_on_when_a_full_disk_has_room_again(tmp_path):
     assert notices_in(path) == ["before", "after"]
 
 
-def test_a_disk_that_hangs_holds_up_nothing(tmp_path):
-    path, problems = tmp_path / "stuck.mcap", []
-    os.mkfifo(path)
-    pipe = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
-    recorder = Recorder(path, node="a", overwrite=True, on_problem=problems.append)
+def test_a_disk_that_hangs_holds_up_nothing(tmp_path, monkeypatch):
+    path, problems, disk_answers = tmp_path / "stuck.mcap", [], threading.Event()
+    monkeypatch.setattr("protocol.log.container.ContainerWriter._append", lambda *_: disk_answers.wait())
+    recorder = Recorder(path, node="a", on_problem=problems.append)
     block = os.urandom(2**20)
     for second in range(80):
         recorder.document("big", block, float(second))
     assert problems == [f"{path}: the disk is too slow; the log has a gap"]
-    os.set_blocking(pipe, True)
-    with os.fdopen(pipe, "rb") as stream:
-        drain = threading.Thread(target=stream.read)
-        drain.start()
-        recorder.close()
-        drain.join()
+    disk_answers.set()
+    recorder.close()
 
 
 def test_near_its_limit_a_log_keeps_the_summary_and_drops_the_steps(tmp_path):

@@ -23,7 +23,8 @@ _PEOPLE = "lat,lon,people\n44.2130,10.7620,20\n44.2130,10.7640,30\n44.2144,10.76
 
 def record_mesh(path, objective="throughput", loss=0.1):
     """Four agents on lossy links. The best route breaks half way, and one message has nowhere to go."""
-    with Recorder(path, node=GATEWAY_ID, overwrite=True, epoch_unix_s=1.8e9) as recorder:
+    path.unlink(missing_ok=True)
+    with Recorder(path, node=GATEWAY_ID, epoch_unix_s=1.8e9) as recorder:
         settings = AgentSettings("any", VEHICLE_80211P, objective=objective)
         mesh = LinkTable(_LINKS, settings, Impairments(loss=loss, duplication=loss / 2), 1, recorder)
         mesh.feed("truck", Send("astray", "nobody", b"?", deadline_s=5, receipt=True))
