@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 _PORT = "app"
 _OPTION_RANGES = {"deadline_ms": (1, 3_600_000), "packet_bytes": (64, 65_536)}
 _MAX_TOPIC_CHARACTERS = 4096
-_MAX_HELD_BYTES = 8 << 20
+_MAX_HELD_BYTES = 12 << 20  # as much as the core may finish assembling at one moment
 _BOOKKEEPING_BYTES = 256
-_RETRY_PERIOD_S = 0.2
+_RETRY_PERIOD_S = 0.05
 _STATUS_PAUSE_S = 0.1
 
 

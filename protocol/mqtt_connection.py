@@ -26,8 +26,9 @@ _KEEPALIVE_S = 10
 _CONNECT_TIMEOUT_S = 3.0
 _ANSWER_TIMEOUT_S = 10.0
 _MAX_BACKLOG_BYTES = 8 << 20
-_BOOKKEEPING_BYTES = 2048  # what paho holds beside each waiting payload
+_BOOKKEEPING_BYTES = 1536  # what paho holds beside each waiting payload
 _MESSAGES_PER_WAKE, _BYTES_PER_WAKE = 32, 1 << 18
+_COPIES_WITH_QOS = 3  # the payload, the packet, and the part of it that is being written
 _LINUX = sys.platform == "linux"
 # TCP_THIN_LINEAR_TIMEOUTS and TCP_RTO_MAX_MS: a radio loses packets without being congested.
 _LINUX_TCP_OPTIONS = ((16, 1), (44, 1000))
@@ -56,6 +57,9 @@ class Connection(aiomqtt.Client):
         self._paho.on_disconnect = self._disconnect_at_any_stage
         self._read_packet = self._paho.loop_read
         self._paho.loop_read = self._read_several  # type: ignore[method-assign]
+        # paho reads a packet in one piece, and so holds one more copy of a large one while it decodes.
+        receive = self._paho._sock_recv
+        self._paho._sock_recv = lambda bufsize: receive(min(bufsize, _BYTES_PER_WAKE))  # type: ignore[method-assign]
         self._hand_over = on_message
         self._read_bytes = 0
         self._backlog: deque[tuple[MQTTMessageInfo, int]] = deque()
@@ -81,8 +85,9 @@ class Connection(aiomqtt.Client):
         progress = self._paho.publish(topic, payload, qos)
         if progress.rc:
             return False
-        self._backlog.append((progress, len(payload) + _BOOKKEEPING_BYTES))
-        self._backlog_bytes += len(payload) + _BOOKKEEPING_BYTES
+        held_bytes = len(payload) * (_COPIES_WITH_QOS if qos else 1) + _BOOKKEEPING_BYTES
+        self._backlog.append((progress, held_bytes))
+        self._backlog_bytes += held_bytes
         return True
 
     async def drain(self) -> None:
