@@ -24,8 +24,8 @@ class Score:
     def __str__(self) -> str:
         mark = "†" if self.is_proven else "‡" if self.is_split else ""
         seconds = f" ({self.seconds:.{0 if self.seconds >= 9.95 else 1}f} s)" if self.seconds >= 0.05 else ""
-        spread = f" to {self.best:,.0f}" if self.best not in (None, self.result) else ""
-        return f"{self.result:,.0f}{spread}{mark}{seconds}"
+        spread = " to ".join(f"{end:,.0f}" for end in sorted({self.result, self.best or self.result}))
+        return f"{spread}{mark}{seconds}"
 
 
 @dataclass(frozen=True)
