@@ -1,4 +1,4 @@
-"""The agent as a state machine with no I/O and no clock: events and the time go in, actions come out."""
+"""All that an agent decides. A driver hands it each event with the time, and does what it returns."""
 
 import math
 from collections.abc import Sequence

@@ -14,8 +14,9 @@ from benchmarks.routing_reference import Reference
 from benchmarks.routing_report import OTHER_COLOURS, OUR_COLOUR, Report, markdown, panels
 from benchmarks.routing_scenes import GRAPHS, random_links
 from protocol.scene import GATEWAY_ID
-from sitl.virtual import DEFAULT_SETTINGS, LinkRow, LinkTable
+from sitl.virtual import DEFAULT_SETTINGS, LinkTable
 from sitl.virtual.routes import SettledTable
+from sitl.virtual.table import LinkRow
 
 _PACKET_BYTES = 1500
 _EPSILON = 0.03

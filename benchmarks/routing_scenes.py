@@ -8,8 +8,9 @@ from itertools import combinations
 from protocol.geodesy import Fix, Position, ground_distance_m
 from protocol.radio import UAV_80211P, VEHICLE_80211P, Radio, Rates, capacity_at_span_mbps
 from sitl.traffic import StreetGrid, Trace
-from sitl.virtual import LinkRow, Town
+from sitl.virtual import Town
 from sitl.virtual.moving import Spans
+from sitl.virtual.table import LinkRow
 
 CENTRE = Position(34.05, -118.25, 0.0)
 

@@ -21,8 +21,8 @@ from sitl.virtual import DEFAULT_SETTINGS, MovingNetwork, Post
 _SETTINGS = replace(DEFAULT_SETTINGS, deadline_s=0.1)
 _VEHICLES, _UAVS = (50, 100, 200, 300, 400), (10, 20, 30, 40)
 _USUAL_VEHICLES, _USUAL_UAVS = 300, 20
-_SEEDS = (1, 2, 3)
-_WARM_UP_S, _ROUNDS, _SENDERS_A_ROUND = 10, 4, 15
+_SEEDS = (1, 2)
+_WARM_UP_S, _ROUNDS, _SENDERS_A_ROUND = 8, 3, 20
 
 _OURS, _NO_UAVS, _OPTIMUM, _FEWEST_HOPS = "Hovermesh", "Hovermesh, no UAVs", "Exact optimum", "Fewest hops"
 _BASELINES = (_FEWEST_HOPS, "Least transmission time", "Greedy geographic")

@@ -4,27 +4,17 @@ import difflib
 import json
 import sys
 from collections import Counter
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from agent.events import Objective
 from protocol.errors import HovermeshError, InputError
 from protocol.text import quoted
 
 if TYPE_CHECKING:
     from sitl.virtual.routes import Routes
-
-
-class ObjectiveName(StrEnum):
-    THROUGHPUT = "throughput"
-    LOG_SUM = "log-sum"
-
-
-class DecimalMark(StrEnum):
-    POINT = "point"
-    COMMA = "comma"
 
 
 def command(
@@ -41,14 +31,14 @@ def command(
         float, typer.Option(metavar="E", help="The step of the ladder of rates; smaller is finer.")
     ] = 0.03,
     objective: Annotated[
-        ObjectiveName, typer.Option(help="The end-to-end rate, or the paper's sum of log rates.")
-    ] = ObjectiveName.THROUGHPUT,
+        Objective, typer.Option(help="The end-to-end rate, or the paper's sum of log rates.")
+    ] = "throughput",
     encoding: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="The table's text encoding, such as cp1252. Default: detected."),
     ] = None,
     decimal: Annotated[
-        DecimalMark | None,
+        Literal["point", "comma"] | None,
         typer.Option(metavar="point|comma", help="The table's decimal mark. Default: detected."),
     ] = None,
     sheet: Annotated[
@@ -67,15 +57,14 @@ def command(
     from sitl.virtual.routes import SettledTable
 
     _check_numbers(deadline_ms, packet_bytes, epsilon)
-    mark = decimal.value if decimal else None
-    rows = read_links(links, encoding=encoding, decimal=mark, sheet=sheet)
+    rows = read_links(links, encoding=encoding, decimal=decimal, sheet=sheet)
     nodes = list(dict.fromkeys(name for a, b, _ in rows for name in (a, b)))
     source = _node(source, nodes, links, "--from")
     targets = list(dict.fromkeys(_node(name, nodes, links, "--to") for name in _split(to, nodes)))
     if source in targets:
         raise InputError(f"--to: {quoted(source)} is the sender itself")
     demand = Demand(deadline_ms / 1e3, packet_bytes)
-    routes = SettledTable(rows, source, demand, objective.value, epsilon).routes(targets, demand)
+    routes = SettledTable(rows, source, demand, objective, epsilon).routes(targets, demand)
     _warn_of_limits(rows, routes)
     if as_json:
         print(json.dumps(_document(routes, objective), indent=2))
@@ -139,27 +128,27 @@ def _node(name: str, nodes: list[str], links: Path, option: str) -> str:
     raise InputError(f"{option}: no row of {links} names the node {quoted(name)}{hint}")
 
 
-def _document(routes: "Routes", objective: ObjectiveName) -> dict[str, Any]:
+def _document(routes: "Routes", objective: Objective) -> dict[str, Any]:
     found = []
     for route in routes.found:
         entry = {"to": route.path[-1], "path": route.path, "delay_ms": route.delay_ms}
-        if objective is ObjectiveName.LOG_SUM:
+        if objective == "log-sum":
             entry |= {"link_rates_mbps": route.link_rates_mbps, "log_sum": route.log_sum}
         found.append(entry)
     return {
-        "objective": objective.value,
+        "objective": objective,
         "rate_mbps": routes.rate_mbps,
         "routes": found,
         "unreached": routes.unreached,
     }
 
 
-def _show(routes: "Routes", objective: ObjectiveName) -> None:
+def _show(routes: "Routes", objective: Objective) -> None:
     print(f"Rate: {routes.rate_mbps:.6g} Mbit/s (modelled)")
     for route in routes.found:
         names = [name if name.isprintable() else quoted(name) for name in route.path]
         hops = len(names) - 1
         print(f"To {names[-1]}: {hops} hop{'s' * (hops > 1)}, {route.delay_ms:.4g} ms: {' -> '.join(names)}")
-        if objective is ObjectiveName.LOG_SUM:
+        if objective == "log-sum":
             rates = ", ".join(f"{rate_mbps:.4g}" for rate_mbps in route.link_rates_mbps)
             print(f"  sum of log rates {route.log_sum:.2f}; link rates {rates} Mbit/s")

@@ -190,13 +190,13 @@ encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(Message).decode
 # Agents in one process hear a beacon one after another, and share one decoding of it.
 _decode_shared = lru_cache(maxsize=8)(_decode)
-_BEACON_START = b"\x9d\x01"
+_BEACON_KIND = b"\x01"  # it follows the one byte that starts a short array
 
 
 def decode(payload: bytes) -> Message:
     if len(payload) > MAX_MESSAGE_BYTES:
         raise MalformedMessageError(f"{len(payload)} bytes is too long")
     try:
-        return _decode_shared(payload) if payload.startswith(_BEACON_START) else _decode(payload)
+        return _decode_shared(payload) if payload[1:2] == _BEACON_KIND else _decode(payload)
     except (msgspec.DecodeError, ValueError, RecursionError, OverflowError) as error:
         raise MalformedMessageError(str(error)) from error

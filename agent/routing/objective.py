@@ -23,7 +23,7 @@ class Route(NamedTuple):
     rate_bps: float
 
 
-class Objective(Protocol):
+class PathSearch(Protocol):
     # Whether an offer that was trimmed need not be weighed again until a kept path gets worse.
     losers_stay_beaten: bool
 
@@ -37,7 +37,7 @@ class Objective(Protocol):
 
 
 def delay_s_per_bit(capacities_bps: Sequence[float], rate_bps: float) -> float:
-    """A link of capacity c that carries rate r delays K bits by K / (c - r)."""
+    """Each link adds the inverse of the capacity that the rate leaves free."""
     return sum([1 / (capacity - rate_bps) for capacity in capacities_bps])
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Container
 from agent.events import RouteChanged, RouteStatus
 from agent.neighbours import Link
 from agent.routing.log_sum import LogSum
-from agent.routing.objective import Demand, Objective, Route
+from agent.routing.objective import Demand, PathSearch, Route
 from agent.routing.table import RootTable, extended
 from agent.routing.throughput import Throughput
 from agent.routing.wants import Wants
@@ -30,7 +30,7 @@ class Router:
         """`hurry` asks for a review soon; with True, also for a beacon whatever the review finds."""
         settings = step.settings
         self._step, self._links, self.hurry = step, links, hurry
-        self.objective: Objective = (
+        self.objective: PathSearch = (
             LogSum(settings.epsilon, beacons_repeat=not settings.eager)
             if settings.objective == "log-sum"
             else Throughput(settings.epsilon)

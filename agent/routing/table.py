@@ -6,7 +6,7 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 from agent.neighbours import Link
-from agent.routing.objective import Demand, Objective, Offer, Route
+from agent.routing.objective import Demand, Offer, PathSearch, Route
 from agent.step import Step
 from protocol.messages import MAX_HOPS, Advert, Label
 
@@ -46,7 +46,7 @@ def thinned(items: list, most: int) -> list:
 
 
 class RootTable:
-    def __init__(self, root: str, first: Advert, step: Step, objective: Objective) -> None:
+    def __init__(self, root: str, first: Advert, step: Step, objective: PathSearch) -> None:
         self.root, self._step, self._objective = root, step, objective
         self.newest = first
         self.pulsed_s = step.now_s

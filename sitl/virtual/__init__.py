@@ -3,14 +3,13 @@
 from sitl.virtual.delivery import Deliveries, Post, Posted, simulate
 from sitl.virtual.moving import MovingNetwork
 from sitl.virtual.network import Impairments, Network
-from sitl.virtual.table import DEFAULT_SETTINGS, LinkRow, LinkTable
+from sitl.virtual.table import DEFAULT_SETTINGS, LinkTable
 from sitl.virtual.town import Town
 
 __all__ = [
     "DEFAULT_SETTINGS",
     "Deliveries",
     "Impairments",
-    "LinkRow",
     "LinkTable",
     "MovingNetwork",
     "Network",

@@ -101,11 +101,12 @@ def simulate(
     settings: AgentSettings = DEFAULT_SETTINGS,
     impairments: Impairments | None = None,
     seed: int = 0,
+    *,
     journal: Journal | None = None,
     message_period_s: float = 1.0,
 ) -> Deliveries:
     """Every node sends the gateway one packet a period, with the deadline and size in `settings`."""
-    network = MovingNetwork(movement, radio_of, settings, impairments, seed, journal)
+    network = MovingNetwork(movement, radio_of, settings, impairments, seed, journal=journal)
     post, payload = Post(network), bytes(settings.packet_bytes)
     rates_mbps: list[float] = []
     while network.now_s + message_period_s <= duration_s:

@@ -56,6 +56,7 @@ class MovingNetwork(Network):
         settings: AgentSettings = DEFAULT_SETTINGS,
         impairments: Impairments | None = None,
         seed: int = 0,
+        *,
         journal: Journal | None = None,
     ) -> None:
         """Every node gets `settings`, under its own id and radio. `movement` is asked for rising times."""

@@ -49,7 +49,7 @@ class SettledTable:
         self, links: Sequence[LinkRow], source: str, demand: Demand, objective: Objective, epsilon: float
     ) -> None:
         self._objective = objective
-        # Short ids: a table's names may be of any length, and the source takes that of the standing root.
+        # Short ids keep the beacons small, and the source takes that of the standing root.
         self._ids = {source: GATEWAY_ID}
         for a, b, _ in links:
             for name in (a, b):

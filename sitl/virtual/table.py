@@ -20,6 +20,7 @@ class LinkTable(Network):
         settings: AgentSettings = DEFAULT_SETTINGS,
         impairments: Impairments | None = None,
         seed: int = 0,
+        *,
         journal: Journal | None = None,
     ) -> None:
         """Every node gets `settings`, under its own id."""

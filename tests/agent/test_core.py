@@ -61,7 +61,7 @@ def busy_network(journal=None, **settings):
     """A few seconds with every kind of message."""
     nodes = Straight({"gateway": (0, 0), "a": (200, 0, 1, 1), "b": (400, 0), "c": (300, 150)})
     settings = replace(DEFAULT_SETTINGS, measured_links=True, **settings)
-    network = MovingNetwork(nodes, lambda _: VEHICLE_80211P, settings, Impairments(0.05), 1, journal)
+    network = MovingNetwork(nodes, lambda _: VEHICLE_80211P, settings, Impairments(0.05), 1, journal=journal)
     post = Post(network)
     post.send("b", "gateway", bytes(3000), receipt=True)
     post.send("gateway", "b", b"x")

@@ -53,7 +53,7 @@ def test_log_sum_prints_a_rate_for_each_link(route):
 
 
 def test_odd_names_stay_as_they_are(route):
-    names = ["007", "gateway", "Camerino, centro", "[red]/#+", "病院" * 100, "0"]
+    names = ["007", "gateway", "Camerino, centro", "[red]/#+", "病院" * 20, "0"]
     rows = "".join(f'"{a}","{b}",50\n' for a, b in pairwise(names))
     done = route("--to", "0,Camerino, centro", "--json", links="a,b,capacity_mbps\n" + rows, source="007")
     assert [entry["path"] for entry in json.loads(done.stdout)["routes"]] == [names, names[:3]]

@@ -26,7 +26,7 @@ def record_mesh(path, objective="throughput", loss=0.1):
     path.unlink(missing_ok=True)
     with Recorder(path, node=GATEWAY_ID, epoch_unix_s=1.8e9) as recorder:
         settings = AgentSettings("any", VEHICLE_80211P, objective=objective)
-        mesh = LinkTable(_LINKS, settings, Impairments(loss=loss, duplication=loss / 2), 1, recorder)
+        mesh = LinkTable(_LINKS, settings, Impairments(loss=loss, duplication=loss / 2), 1, journal=recorder)
         mesh.feed("truck", Send("astray", "nobody", b"?", deadline_s=5, receipt=True))
         for second in range(16):
             mesh.run_for(1)
