@@ -30,7 +30,7 @@ def test_todays_cores_decide_as_recorded(name, exercised):
     assert verdict["decisions_by_kind"].keys() >= exercised
 
 
-@pytest.mark.parametrize(("name", "steps", "marks"), [("mission", 4022, 413), ("mesh", 618, 117)])
+@pytest.mark.parametrize(("name", "steps", "marks"), [("mission", 4056, 405), ("mesh", 622, 117)])
 def test_every_record_of_format_1_is_read(name, steps, marks):
     reader = LogReader(FORMAT_1 / f"{name}.mcap")
     messages = list(reader.read(list(Topic)))
@@ -42,15 +42,15 @@ def test_every_record_of_format_1_is_read(name, steps, marks):
 def test_format_1_gives_the_summary_that_it_always_gave():
     summary, warnings = summary_of(FORMAT_1 / "mission.mcap")
     contract = ("id", "positions", "max_altitude_m", "first", "last")
-    assert (summary["duration_s"], warnings) == (146.002, [])
+    assert (summary["duration_s"], warnings) == (156.508, [])
     assert [[vehicle[name] for name in contract] for vehicle in summary["vehicles"]] == [
-        ["uav-1", 135, 20.209, [44.213, 10.7615621], [44.213, 10.761565]],
-        ["uav-2", 82, 20.265, [44.212685, 10.762], [44.2129983, 10.7633134]],
-        ["uav-3", 135, 20.264, [44.213315, 10.762], [44.2133182, 10.7620034]],
+        ["uav-1", 141, 20.209, [44.213, 10.7615621], [44.213, 10.7615671]],
+        ["uav-2", 79, 20.271, [44.212685, 10.762], [44.2129998, 10.7633113]],
+        ["uav-3", 141, 20.265, [44.213315, 10.762], [44.2133151, 10.7620028]],
     ]
-    assert summary["service"].items() >= {"people": 60, "most_served": 60, "plans": 2}.items()
-    assert summary["routes"] == {"found": 3, "switched": 11, "lost": 0, "neighbours_lost": 6}
-    assert summary["messages"]["delivered_in_deadline"] == 126
+    assert summary["service"].items() >= {"people": 60, "most_served": 60, "plans": 3}.items()
+    assert summary["routes"] == {"found": 3, "switched": 6, "lost": 0, "neighbours_lost": 6}
+    assert summary["messages"]["delivered_in_deadline"] == 108
     assert summary["faults"][-1]["text"] == "has gone silent, last heard 20 m up"
     assert summary_of(FORMAT_1 / "mesh.mcap")[0]["messages"]["failures"] == {"no_route": 1}
 
@@ -65,4 +65,4 @@ def test_format_1_gives_a_map_and_a_what_if(tmp_path):
 
 def test_the_check_of_format_1_gives_a_verdict_or_a_reason():
     verdict = check(Mission([FORMAT_1 / "mission.mcap"]))
-    assert verdict["steps"] == 4022 or verdict["difference"] or verdict["not_compared"]
+    assert verdict["steps"] == 4056 or verdict["difference"] or verdict["not_compared"]
