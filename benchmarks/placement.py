@@ -22,7 +22,7 @@ from gateway.placement import plan
 from gateway.placement.papers import COVER_METHODS, FLEET_METHODS, METHODS
 from gateway.placement.papers.baselines import greedy
 from gateway.placement.papers.fewest_uavs import cover_graph
-from gateway.placement.verify import plan_from_stations, verify
+from gateway.placement.verify import plan_from_stations, verify_plan
 from protocol.geodesy import Position
 
 PARTS = ("regions", "sabzehali", "towns", "li", "crowds", "scale")
@@ -38,7 +38,7 @@ CROWD_CASES = {
     "25 crowds, 12 km, antimeridian": (12, 25, 4, Position(-17, 180), False),
 }
 
-Case = tuple[str, PlanRequest, int | None]  # name, request, best known
+Case = tuple[str, PlanRequest, int | None]  # name, request, plain annealing's result
 
 
 def cases_of(part: str) -> list[Case]:
@@ -53,7 +53,7 @@ def cases_of(part: str) -> list[Case]:
         return [(name, crowds_setting(*case), None) for name, case in CROWD_CASES.items()]
     data = Path(os.environ["HOVERMESH_SHARED"]) / "data"
     real_cases, cell_m = (TOWNS, TOWN_CELL_M) if part == "towns" else (REGIONS, None)
-    return [(case.name, replace(case.request(data), cell_m=cell_m), case.best_known) for case in real_cases]
+    return [(case.name, replace(case.request(data), cell_m=cell_m), case.reference) for case in real_cases]
 
 
 def score_paper_method(method: str, request: PlanRequest) -> Score:
@@ -66,7 +66,7 @@ def score_paper_method(method: str, request: PlanRequest) -> Score:
     result = METHODS[method](request)
     seconds = time.perf_counter() - started_s
     made = plan_from_stations(result.stations, request, bound=request.people.total if request.fleet else 1)
-    if faults := verify(made, request):
+    if faults := verify_plan(made, request):
         raise RuntimeError(f"{method} made an unsound plan: {faults[0]}")
     is_proven = result.notes[-1].startswith("Proven")
     return Score(made.served if request.fleet else len(made.stations), seconds, is_proven=is_proven)
@@ -92,10 +92,10 @@ def measure(cases: list[Case]) -> list[Row]:
             for method in reversed(methods)
         }
     rows = []
-    for name, request, best_known in cases:
+    for name, request, reference in cases:
         ours, bound = score_ours(request)
         scores = {method: running[name, method].result() for method in methods}
-        rows.append(Row(name, scores | {OURS: ours}, bound, best_known))
+        rows.append(Row(name, scores | {OURS: ours}, bound, reference))
     return rows
 
 

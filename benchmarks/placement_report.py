@@ -33,15 +33,15 @@ class Row:
     name: str
     scores: dict[str, Score]  # by method
     bound: float
-    best_known: int | None
+    reference: int | None
 
 
 def table(rows: list[Row]) -> str:
     """Markdown. The last line sums each column."""
     methods = list(rows[0].scores)
     limits = {"Bound": [row.bound for row in rows]}
-    if best_known := [float(row.best_known) for row in rows if row.best_known]:
-        limits = {"Best known": best_known} | limits
+    if reference := [float(row.reference) for row in rows if row.reference]:
+        limits = {"Plain annealing": reference} | limits
     columns = [
         ["Case", "---", *(row.name for row in rows), "Total"],
         *(

@@ -71,7 +71,7 @@ def _fleet(capacities: np.ndarray) -> tuple[Uav, ...]:
 class RealCase:
     name: str
     people_file: str
-    best_known: int  # from a minute of plain simulated annealing
+    reference: int  # from a minute of plain simulated annealing
     link_range_m: float = 600
     fleet_file: str | None = None
     bases: tuple[Position, ...] = ()

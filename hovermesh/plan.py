@@ -12,6 +12,7 @@ from typer import Option
 from hovermesh.planning_options import PlanningOptions, with_planning_options
 from hovermesh.planning_report import progress_line, show_plan
 from protocol.errors import InputError
+from protocol.text import people_text
 
 if TYPE_CHECKING:
     from gateway.model import Plan, PlanRequest
@@ -118,13 +119,11 @@ def _save(plan: "Plan", request: "PlanRequest", path: Path, autopilot: Any) -> l
 
 
 def _show_curve(points: "list[CurvePoint]", people: float) -> None:
-    from gateway.placement.notes import amount
-
     if points:
         print(
             f"\nPeople served by fleet size, the largest UAVs first:\n  UAVs  {'served':>11}  {'at most':>11}"
         )
     for point in points:
         bar = "#" * round(_BAR_WIDTH * point.served / people)
-        figures = f"{point.uavs:4}  {amount(point.served):>11}  {amount(point.bound):>11}"
+        figures = f"{point.uavs:4}  {people_text(point.served):>11}  {people_text(point.bound):>11}"
         print(f"  {figures}  {point.served / people:6.1%}  {bar}")

@@ -1,15 +1,15 @@
 """The options that say what to plan, shared by every command that plans."""
 
 import functools
-import inspect
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from hovermesh import mission_display
+from hovermesh.option_groups import with_option_group
 from hovermesh.planning_report import progress_line
 from protocol.errors import HovermeshError, InputError
 
@@ -100,7 +100,9 @@ class PlanningOptions:
     no_fly_path: Annotated[
         Path | None,
         _option(
-            "--no-fly", "FILE", "Where no UAV may hover: GeoJSON polygons, or a QGroundControl .plan's fence."
+            "--no-fly",
+            "FILE",
+            "Where no UAV may hover: polygons in GeoJSON or KML, or a QGroundControl .plan's fence.",
         ),
     ] = None
     plan_path: Annotated[
@@ -198,7 +200,7 @@ class PlanningOptions:
     subset_size: Annotated[
         int | None,
         _option(
-            "--subset-size", "S", "How many grid points appro-alg and appro-alg-plus start from. Default: 1."
+            "--subset-size", "N", "How many grid points appro-alg and appro-alg-plus start from. Default: 1."
         ),
     ] = None
     # Not an option: a command's own default for both ranges, where nothing else speaks of the radio.
@@ -225,7 +227,7 @@ class PlanningOptions:
         from gateway.placement.limits import check_options
         from gateway.readers import read_no_fly
 
-        bases, people = self._bases(), self._read_people(_tell)
+        bases, people = self._bases(), self._read_people(mission_display.tell)
         request = self.saved_plan.request(people) if self.saved_plan else PlanRequest(people)
         radio = self._given(request.channel)
         request = replace(request, channel=replace(request.channel, **radio))
@@ -250,10 +252,10 @@ class PlanningOptions:
                 raise InputError(f"--spares is {spares}; it needs a --fleet with more UAVs than that")
             request = replace(request, fleet=request.fleet[:-spares])
         if self.saved_plan:
-            from gateway.placement.verify import verify
+            from gateway.placement.verify import verify_plan
 
             saved = _as_it_stands(self.saved_plan, request)
-            if faults := verify(saved, request):
+            if faults := verify_plan(saved, request):
                 raise HovermeshError(
                     f"{self.saved_plan.path}: the plan is not sound: {'; '.join(faults[:5])}"
                 )
@@ -262,16 +264,6 @@ class PlanningOptions:
 
         with progress_line() as progress:
             return request, plan(request, progress)
-
-    def saved_request_and_plan(self) -> "tuple[PlanRequest, Plan]":
-        """The saved plan as it stands, sound or not."""
-        if not self.saved_plan:
-            self.read_people()  # a file that cannot be read at all has a better message
-            raise InputError(
-                f"{self.people_path}: is not a saved plan; give one in its place, or with --plan"
-            )
-        request = self.request()
-        return request, _as_it_stands(self.saved_plan, request)
 
     @functools.cached_property
     def _fleet(self) -> "tuple[Uav, ...] | None":
@@ -322,33 +314,9 @@ class PlanningOptions:
         return min(max(round(request.channel.best_altitude_m(ceiling_m)), 1.0), ceiling_m)
 
 
-def with_planning_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command PEOPLE and the options above, gathered in its parameter `planning`."""
-    return _with_options(command, left_out=())
-
-
-def with_checking_options(command: Callable[..., None]) -> Callable[..., None]:
-    """The same for a command that makes no plan, and so has no use for the search's options."""
-    return _with_options(command, left_out=_OF_THE_SEARCH)
-
-
-def _with_options(command: Callable[..., None], left_out: tuple[str, ...]) -> Callable[..., None]:
-    shared = dict(inspect.signature(PlanningOptions).parameters)
-    for name in ("default_range_m", *left_out):
-        del shared[name]
-    own = [
-        parameter for name, parameter in inspect.signature(command).parameters.items() if name != "planning"
-    ]
-
-    @functools.wraps(command)
-    def gathering(**values: Any) -> None:
-        planning = PlanningOptions(**{name: values.pop(name) for name in shared})
-        command(planning=planning, **values)
-
-    parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in (*own, *shared.values())]
-    cast(Any, gathering).__signature__ = inspect.Signature(parameters)
-    gathering.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return gathering
+# These give a command PEOPLE and the options above, as its parameter `planning`. Checking needs no search.
+with_planning_options = with_option_group("planning", PlanningOptions, ("default_range_m",))
+with_checking_options = with_option_group("planning", PlanningOptions, ("default_range_m", *_OF_THE_SEARCH))
 
 
 def _as_it_stands(saved: "SavedPlan", request: "PlanRequest") -> "Plan":
@@ -357,7 +325,3 @@ def _as_it_stands(saved: "SavedPlan", request: "PlanRequest") -> "Plan":
 
     check_request(request)
     return plan_from_stations(saved.stations(request), request)
-
-
-def _tell(line: str) -> None:
-    print(line, file=sys.stderr)

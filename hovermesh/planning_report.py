@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from protocol.text import counted, people_text
+
 if TYPE_CHECKING:
     from gateway.model import Plan
 
@@ -35,19 +37,19 @@ def progress_line() -> Iterator[Callable[[str], None]]:
 
 
 def show_plan(plan: "Plan", to_stderr: bool = False) -> None:
-    from gateway.placement.notes import amount
-
-    count, served = len(plan.stations), amount(plan.served)
-    uavs = f"{count:,} UAV{'s' * (count != 1)}"
+    count, served = len(plan.stations), people_text(plan.served)
+    uavs = counted(count, "UAV")
     if plan.covers_everyone and plan.served >= plan.people:
-        result = f"{uavs} cover{'s' * (count == 1)} everyone: {served} at {plan.places:,} places"
+        result = f"{uavs} cover{'s' * (count == 1)} everyone: {served} at {counted(plan.places, 'place')}"
         best, limit = count <= plan.bound, f"no placement can do it with fewer than {plan.bound:,.0f}"
     else:
         share = int(1000 * plan.served / (plan.people or 1) + 1e-6) / 10
-        result = f"{uavs} serve{'s' * (count == 1)} {served} of {amount(plan.people)} people ({share:g}%)"
+        result = (
+            f"{uavs} serve{'s' * (count == 1)} {served} of {people_text(plan.people)} people ({share:g}%)"
+        )
         best, limit = (
             plan.served >= plan.bound * (1 - 1e-9),
-            f"no placement can serve more than {amount(plan.bound)}",
+            f"no placement can serve more than {people_text(plan.bound)}",
         )
     lines = [f"{result}. Method {plan.method}, {plan.seconds:.1f} s."]
     if not plan.covers_everyone or plan.served >= plan.people:
@@ -55,10 +57,13 @@ def show_plan(plan: "Plan", to_stderr: bool = False) -> None:
     width = max([3, *(len(station.uav_id) for station in plan.stations)])
     lines.append(f"  {'UAV':<{width}}  {'latitude':>10}  {'longitude':>11}  {'altitude':>8}  {'serves':>9}")
     for station in plan.stations[:_MOST_ROWS]:
-        at, room = station.position, "" if station.capacity is None else f" of {amount(station.capacity)}"
+        at, room = (
+            station.position,
+            "" if station.capacity is None else f" of {people_text(station.capacity)}",
+        )
         lines.append(
             f"  {station.uav_id:<{width}}  {at.lat_deg:10.6f}  {at.lon_deg:11.6f}  "
-            f"{station.altitude_m:6.0f} m  {amount(station.served):>9}{room}"
+            f"{station.altitude_m:6.0f} m  {people_text(station.served):>9}{room}"
         )
     if count > _MOST_ROWS:
         lines.append(f"  and {count - _MOST_ROWS:,} more, which -o and --json give")

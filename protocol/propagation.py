@@ -91,15 +91,6 @@ class Channel:
         needed_db = max(self.min_snr_db, self._snr_for_rate_db(min_rate_kbps))
         return self._radius_m(altitude_m, self._lossless_snr_db(tx_power_dbm) - needed_db)
 
-    def rate_radius_m(
-        self, altitude_m: float, min_rate_kbps: float, tx_power_dbm: float | None = None
-    ) -> float:
-        """As `coverage_radius_m`, by the rate alone: the limit on top of a radius that the user states."""
-        if min_rate_kbps <= 0:
-            return math.inf
-        needed_db = self._snr_for_rate_db(min_rate_kbps)
-        return self._radius_m(altitude_m, self._lossless_snr_db(tx_power_dbm) - needed_db)
-
     def link_range_m(self, tx_power_dbm: float | None = None) -> float:
         """Between two UAVs."""
         return self._free_space_range_m(self._lossless_snr_db(tx_power_dbm) - self.min_link_snr_db)

@@ -32,6 +32,7 @@ def check_options(request: PlanRequest) -> None:
     _check_between("--link-range", request.link_range_m, *_RANGE_M, "m")
     _check_between("--time-limit", request.time_limit_s, 0, _LONGEST_SEARCH_S, "s")
     _check_between("--work", request.work, 1, 10**12, "moves")
+    _check_between("--seed", request.seed, 0, 2**32, "")
     if request.survive not in (0, 1):
         raise InputError(f"--survive is {request.survive}; a plan can survive the loss of 0 or 1 UAVs")
     _check_count("bases", len(request.bases), MOST_BASES)
@@ -137,7 +138,7 @@ def _at(problem: Problem, at_m: Floats) -> str:
 
 def _check_between(name: str, value: float | None, least: float, most: float, unit: str) -> None:
     if value is not None and not least <= value <= most:
-        raise InputError(f"{name} is {value}; it must be from {least:,.0f} to {most:,.0f} {unit}")
+        raise InputError(f"{name} is {value}; it must be from {least:,.0f} to {most:,.0f} {unit}".rstrip())
 
 
 def _check_count(what: str, count: int, most: int) -> None:

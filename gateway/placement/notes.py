@@ -7,12 +7,9 @@ from gateway.placement.assignment import assign
 from gateway.placement.limits import stray_places
 from gateway.placement.problem import Problem
 from gateway.placement.reach import usable_m
+from protocol.text import people_text
 
 _USUAL_CEILING_M = 120.0
-
-
-def amount(people: float) -> str:
-    return f"{people:,.2f}".rstrip("0").rstrip(".") if people >= 1 else f"{people:.3g}"
 
 
 def plan_notes(plan: Plan, request: PlanRequest, problem: Problem) -> Iterator[str]:
@@ -42,7 +39,8 @@ def survival_cost(request: PlanRequest, stations: Sequence[Station], fragile: Se
     served, most = (assign(request.people, plan, request.channel).served for plan in (stations, fragile))
     if most <= served:
         return "Surviving a loss costs nothing in people served."
-    return f"Surviving a loss costs {amount(most - served)} people: {amount(served)} against {amount(most)}."
+    lost = people_text(most - served)
+    return f"Surviving a loss costs {lost} people: {people_text(served)} against {people_text(most)}."
 
 
 def _modelled_ranges(plan: Plan, request: PlanRequest) -> Iterator[str]:

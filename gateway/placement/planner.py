@@ -9,12 +9,12 @@ from gateway.model import Plan, PlanRequest, Station
 from gateway.placement import limits
 from gateway.placement.bounds import Bound
 from gateway.placement.budget import Budget
-from gateway.placement.notes import amount, plan_notes, survival_cost
+from gateway.placement.notes import plan_notes, survival_cost
 from gateway.placement.papers import METHODS
 from gateway.placement.problem import Problem, flatten
-from gateway.placement.verify import plan_from_stations, verify
+from gateway.placement.verify import plan_from_stations, verify_plan
 from protocol.errors import HovermeshError, InputError
-from protocol.text import quoted
+from protocol.text import people_text, quoted
 
 Progress = Callable[[str], None]
 
@@ -69,7 +69,7 @@ def checked_plan(stations: Sequence[Station], request: PlanRequest, problem: Pro
     made = plan_from_stations(stations, request, bound.value)
     if made.served == 0:
         raise limits.nobody_in_reach(problem)
-    if faults := verify(made, request):
+    if faults := verify_plan(made, request):
         raise HovermeshError(f"{request.method} made a plan that fails verification: {'; '.join(faults[:3])}")
     # Sums of fractions differ in their last digits with the order of adding.
     return made if made.covers_everyone else replace(made, bound=max(made.bound, made.served))
@@ -104,7 +104,10 @@ def _anneal(
         if request.fleet is None:
             tell(f"Searching: {best:,} UAVs so far; no plan has fewer than {bound.value:,}")
         else:
-            tell(f"Searching: {amount(best)} served so far; no plan serves more than {amount(bound.value)}")
+            tell(
+                f"Searching: {people_text(best)} served so far; "
+                f"no plan serves more than {people_text(bound.value)}"
+            )
 
     if request.fleet is None:
         limits.check_coverable(problem, bound.value)

@@ -20,7 +20,7 @@ _WGS84 = Geod(ellps="WGS84")
 _TOLERANCE_M = 1e-3
 
 
-def verify(plan: Plan, request: PlanRequest) -> list[str]:
+def verify_plan(plan: Plan, request: PlanRequest) -> list[str]:
     """What is wrong with the plan, in sentences. Empty when it is sound."""
     stations = plan.stations
     if malformed := list(_station_faults(stations, request)):
@@ -37,6 +37,9 @@ def verify(plan: Plan, request: PlanRequest) -> list[str]:
         *_service_faults(plan, assignment, request),
         *(_survival_faults(stations, network, request) if request.survive else ()),
     ]
+
+
+verify = verify_plan
 
 
 def plan_from_stations(stations: Sequence[Station], request: PlanRequest, bound: float | None = None) -> Plan:

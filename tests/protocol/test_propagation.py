@@ -42,7 +42,7 @@ def test_a_user_of_li_et_al_has_the_2_kbps_at_the_edge_of_coverage():
     assert channel.rate_kbps(400, 300) == pytest.approx(
         180 * math.log2(1 + 10 ** (channel.snr_db(400, 300) / 10))
     )
-    assert channel.rate_radius_m(300, min_rate_kbps=2) > 400
+    assert channel.rate_kbps(400, 300) > 2
 
 
 def test_the_defaults_reach_hundreds_of_metres_with_10_db_in_hand():
@@ -79,7 +79,6 @@ def test_no_altitude_under_the_ceiling_covers_more_than_the_best(environment, ce
 
 def test_a_rate_that_no_radio_gives_has_no_radius():
     assert Channel().coverage_radius_m(120, min_rate_kbps=1e300) == 0
-    assert Channel().rate_radius_m(120, min_rate_kbps=0) == math.inf
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,7 @@ def solve(
     hint: Sequence[Station] = (),
 ) -> list[Station]:
     """`report` hears the best result so far. The search builds on `hint`, but is free to leave it."""
-    random = np.random.default_rng(request.seed % 2**64)
+    random = np.random.default_rng(request.seed)
     if request.fleet is None:
         present_m = positions_xy_m(problem.frame, [station.position for station in request.start])
         search = CoverSearch(problem, bound, random)

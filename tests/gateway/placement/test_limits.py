@@ -35,6 +35,7 @@ MODELLED = {"coverage_radius_m": None, "link_range_m": None}
         ({"altitude_m": 0}, "--altitude"),
         ({"time_limit_s": -1}, "--time-limit"),
         ({"work": 0}, "--work"),
+        ({"seed": -1, "method": "random"}, "--seed"),
         ({"survive": 2}, "--survive"),
         ({"method": "magic"}, "not one of anneal"),
         ({"channel": Channel(frequency_mhz=30, tx_power_dbm=70), **MODELLED}, "past the horizon"),

@@ -48,7 +48,7 @@ def test_fixed_work_repeats_its_plan_and_another_seed_does_not(fleet):
     request = request_for(people_at(VILLAGES_M), fleet, time_limit_s=0)
     first, again = plan(request), plan(replace(request, time_limit_s=100))
     assert (first.stations, first.bound) == (again.stations, again.bound)
-    assert plan(replace(request, seed=-1)).stations != first.stations
+    assert plan(replace(request, seed=1)).stations != first.stations
 
 
 @GOALS
@@ -210,8 +210,8 @@ def test_a_replan_flies_far_only_for_a_real_gain(newcomers, served):
 def test_a_covering_replan_keeps_its_uavs_and_adds_one_for_new_people():
     before = planned(request_for(people_at([(0, 0)]))).stations
     after = planned(request_for(people_at([(0, 0), (900, 0)]), start=before)).stations
-    assert after[0].position == before[0].position
-    assert [station.uav_id for station in after] == ["uav-1", "uav-2"]
+    positions = {station.uav_id: station.position for station in after}
+    assert (positions["uav-1"], sorted(positions)) == (before[0].position, ["uav-1", "uav-2"])
 
 
 def test_the_curve_brings_the_largest_first_and_shows_where_relays_pay():

@@ -4,7 +4,7 @@ import pytest
 
 from gateway.model import NoFly
 from gateway.placement.reach import station_at
-from gateway.placement.verify import plan_from_stations, verify
+from gateway.placement.verify import plan_from_stations, verify_plan
 from protocol.geodesy import Position
 from tests.gateway.placement.scenes import DATE_LINE, ITALY, at, fleet_of, people_at, request_for, zone
 
@@ -22,7 +22,7 @@ def laid_out(request, *east_m, origin=ITALY):
 @pytest.mark.parametrize("goal", [FLEET, COVER])
 def test_a_sound_plan_has_no_fault(goal):
     plan = laid_out(goal, 0, 500, 1000)
-    assert verify(plan, goal) == []
+    assert verify_plan(plan, goal) == []
     assert (plan.served, len(plan.links)) == (30, 2)
 
 
@@ -51,7 +51,7 @@ def test_a_sound_plan_has_no_fault(goal):
     ],
 )
 def test_each_broken_rule_is_named(goal, east_m, fault):
-    assert any(fault in found for found in verify(laid_out(goal, *east_m), goal))
+    assert any(fault in found for found in verify_plan(laid_out(goal, *east_m), goal))
 
 
 @pytest.mark.parametrize(
@@ -70,15 +70,15 @@ def test_each_broken_rule_is_named(goal, east_m, fault):
 def test_a_station_cannot_claim_more_than_its_uav_has(change, fault):
     plan = laid_out(FLEET, 0, 500, 1000)
     forged = replace(plan, stations=(replace(plan.stations[0], **change), *plan.stations[1:]))
-    assert any(fault in found for found in verify(forged, FLEET))
+    assert any(fault in found for found in verify_plan(forged, FLEET))
 
 
 def test_figures_are_not_taken_on_trust():
     plan = laid_out(FLEET, 0, 500, 1000)
-    assert "claims 31" in verify(replace(plan, served=31), FLEET)[0]
-    assert "bound of 29" in verify(replace(plan, bound=29), FLEET)[0]
-    assert "u0 - u2 is out of range" in verify(replace(plan, links=(("u0", "u2"),)), FLEET)[0]
-    assert verify(replace(plan, stations=()), FLEET) == ["the plan has no station"]
+    assert "claims 31" in verify_plan(replace(plan, served=31), FLEET)[0]
+    assert "bound of 29" in verify_plan(replace(plan, bound=29), FLEET)[0]
+    assert "u0 - u2 is out of range" in verify_plan(replace(plan, links=(("u0", "u2"),)), FLEET)[0]
+    assert verify_plan(replace(plan, stations=()), FLEET) == ["the plan has no station"]
 
 
 def test_a_zone_across_the_antimeridian_holds_on_both_sides():
@@ -86,4 +86,4 @@ def test_a_zone_across_the_antimeridian_holds_on_both_sides():
     goal = request_for(people_at([(0, 0)], origin=DATE_LINE), no_fly=no_fly)
     plan = laid_out(goal, -200, 250, origin=DATE_LINE)
     assert plan.stations[1].position.lon_deg < 0
-    assert verify(plan, goal) == ["uav-0 is inside a no-fly zone", "uav-1 is inside a no-fly zone"]
+    assert verify_plan(plan, goal) == ["uav-0 is inside a no-fly zone", "uav-1 is inside a no-fly zone"]

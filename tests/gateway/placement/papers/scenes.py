@@ -5,7 +5,7 @@ import shapely
 
 from gateway.model import People, Uav
 from gateway.placement.papers import METHODS
-from gateway.placement.verify import plan_from_stations, verify
+from gateway.placement.verify import plan_from_stations, verify_plan
 from protocol.geodesy import Position, offset
 
 ORIGIN = Position(47.0, 8.0)
@@ -36,5 +36,5 @@ def sound_plan(method, request):
     """The method's plan, which the verifier must pass."""
     stations = METHODS[method](request).stations
     plan = plan_from_stations(stations, request, bound=request.people.total if request.fleet else 1)
-    assert verify(plan, request) == []
+    assert verify_plan(plan, request) == []
     return plan
