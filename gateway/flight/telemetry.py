@@ -65,6 +65,10 @@ class Telemetry:
         return self.armed and (self.landed_state > mav.MAV_LANDED_STATE_ON_GROUND or self.height_m > 2)
 
     @property
+    def heartbeat_s(self) -> float:
+        return self.heard_s.get(mav.MAVLINK_MSG_ID_HEARTBEAT, -math.inf)
+
+    @property
     def booting(self) -> bool:
         return bool(self.system_status == mav.MAV_STATE_BOOT)
 

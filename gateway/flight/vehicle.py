@@ -63,7 +63,7 @@ class Vehicle:
     @property
     def is_redirected(self) -> bool:
         """Someone else has given it a target, and a heartbeat has since shown the mode."""
-        return self.telemetry.heard_s.get(_HEARTBEAT, -math.inf) > self._redirected_s
+        return self.telemetry.heartbeat_s > self._redirected_s
 
     @property
     def _parameters_settled(self) -> bool:

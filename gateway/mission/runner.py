@@ -191,7 +191,7 @@ class MissionRunner:
         """A first solve loads the compiled search, so that the one after a loss is quick."""
         candidates = tuple(Candidate(post.uav_id, post.position) for post in self._posts[:2])
         brief = replace(self._request, time_limit_s=_WARM_UP_S, work=None)
-        await self._solver.solve(brief, self._uavs, Solve(0, "fleet", candidates, (), ()))
+        await self._solver.solve(brief, self._uavs, Solve(0, "fleet", candidates, self._posts[:2], ()))
 
     async def _solve(self, asked: Solve) -> None:
         await self._read_people()

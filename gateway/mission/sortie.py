@@ -20,7 +20,7 @@ TAKE_OFF_M = 10.0
 _OFF_COURSE_M = 12.0
 _LAUNCH_S = 60.0
 _SETTLE_S = 90.0
-_DISARMED_BY_HAND_S = 6.0  # left alone on the ground, both makes disarm after 10 s
+_DISARMED_BY_HAND_S = 8.0  # left alone on the ground, both makes disarm after 10 s
 _FALLING_MPS, _TOUCHDOWN_S = 4.0, 2.0
 _OWN_STAGES = ("parked", "arming", "lifting", "flying", "landing", "settling")
 
@@ -45,7 +45,7 @@ class Sortie:
         self._lift_m = TAKE_OFF_M
         self._was_guided = self._was_landing = self._seizing = False
         self._progress = Progress(self.lane)
-        self._armed_s = self._disarmed_s = math.inf
+        self._last_unarmed_s, self._disarmed_s = -math.inf, math.inf
         self._reboots = vehicle.telemetry.reboots
 
     @property
@@ -225,10 +225,10 @@ class Sortie:
         elif vehicle.activity != "guided" or vehicle.telemetry.booting:
             vehicle.order(vehicle.autopilot.enter_guided(airborne=False), now_s)
         elif not vehicle.telemetry.armed:
-            self._was_guided = True
+            self._was_guided, self._last_unarmed_s = True, vehicle.telemetry.heartbeat_s
             vehicle.order(vehicle.autopilot.arm(), now_s)
         else:
-            self._was_guided, self.stage, self._armed_s = True, "lifting", now_s
+            self._was_guided, self.stage = True, "lifting"
             self._lift(now_s)
 
     def _lift(self, now_s: float) -> None:
@@ -240,7 +240,7 @@ class Sortie:
             self._say("info", self.id, "has taken off")
         elif now_s - self.stage_since_s > 2 * _LAUNCH_S or (self.height_m > 2 and not telemetry.armed):
             self._ground(f"its take-off failed{vehicle.refusal(now_s)}", now_s)
-        elif not telemetry.armed and now_s - self._armed_s < _DISARMED_BY_HAND_S:
+        elif not telemetry.armed and now_s - self._last_unarmed_s < _DISARMED_BY_HAND_S:
             self._ground(f"a pilot or a failsafe has disarmed it{telemetry.reasons(now_s)}", now_s)
         elif not telemetry.armed:
             self.stage = "arming"

@@ -41,6 +41,7 @@ class Swarm:
         self.returning = False
         self.min_separation_m: float | None = None
         self._dispatcher, self._options, self._altitude_m, self._say = dispatcher, options, altitude_m, say
+        self._goals: dict[Sortie, Goal | None] = {}
         self._on_station: dict[Sortie, Post] = {}
         self._too_close: list[tuple[Sortie, Sortie]] = []
 
@@ -50,8 +51,8 @@ class Swarm:
             self._watch_battery(sortie, now_s)
         if not self.returning:
             self.staffing.review(self._dispatcher.is_beside_goal, now_s)
-        goals = {sortie: self._goal(sortie) for sortie in self.sorties}
-        self._dispatcher.step(goals, now_s)
+        self._goals = {sortie: self._goal(sortie) for sortie in self.sorties}
+        self._dispatcher.step(self._goals, now_s)
         for sortie in self.sorties:
             sortie.fly(now_s)
         self._note_arrivals(now_s)
@@ -78,7 +79,8 @@ class Swarm:
             return _PHASES[sortie.stage]
         if sortie in self._on_station and self._on_station[sortie] == self.staffing.posts.get(sortie.id):
             return "on station"
-        goal = self._goal(sortie)
+        # As of the last step: at the moment of a recall, a drone still serves where it is.
+        goal = self._goals.get(sortie)
         return "holding" if goal is None else "returning" if goal.lands else "outbound"
 
     def _goal(self, sortie: Sortie) -> Goal | None:
@@ -121,7 +123,7 @@ class Swarm:
         before, self._on_station = self._on_station, {}
         for sortie in self.sorties:
             post = self.staffing.posts.get(sortie.id)
-            if post is None or self.returning or not sortie.in_hand:
+            if post is None or self.returning or sortie.silent or sortie.stage != "flying":
                 continue
             if self._dispatcher.holds(sortie, self.staffing.point_of(sortie, post), now_s):
                 self._on_station[sortie] = post

@@ -47,6 +47,14 @@ def test_the_others_go_round_one_that_is_held():
     field.assert_home()
 
 
+def test_the_status_at_the_moment_of_a_recall_is_still_that_before_it():
+    field = under_way()
+    field.command("recall")
+    assert set(field.phases().values()) == {"outbound"}
+    field.wait(1)
+    assert set(field.phases().values()) == {"returning"}
+
+
 def test_recall_one():
     field = under_way()
     field.command("recall", "uav-2")

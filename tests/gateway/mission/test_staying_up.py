@@ -151,7 +151,7 @@ def test_with_no_spare_it_returns_in_time_even_when_held_and_the_rest_close_the_
     field.assert_safe()
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [*range(8), 58])  # at 58, every take-off order of a first try is lost
 def test_seeded_faults_on_a_lossy_link_end_with_every_drone_accounted_for(seed):
     field, expected = fly_with_faults(seed)
     assert not broken_rules(field, expected), field.told
