@@ -26,7 +26,7 @@ def command(
     """
     from gateway.exports.geometry import tidy_number
     from gateway.exports.wording import headline
-    from gateway.placement.verify import plan_from_stations, verify
+    from gateway.placement.verify import plan_from_stations, verify_plan
     from gateway.readers import read_plan
 
     saved = planning.saved_plan or read_plan(planning.people_path)
@@ -36,7 +36,7 @@ def command(
     # The bound says how good a plan is, not whether it is sound, so one that always holds will do.
     bound = 0.0 if request.fleet is None else request.people.total
     plan = plan_from_stations(saved.stations(request), request, bound)
-    faults = verify(plan, request)
+    faults = verify_plan(plan, request)
     if as_json:
         figures = {"places": plan.places, "people": plan.people, "served": plan.served}
         known = {name: tidy_number(value) if has_people else None for name, value in figures.items()}

@@ -39,9 +39,6 @@ def verify_plan(plan: Plan, request: PlanRequest) -> list[str]:
     ]
 
 
-verify = verify_plan
-
-
 def plan_from_stations(stations: Sequence[Station], request: PlanRequest, bound: float | None = None) -> Plan:
     """The links, the people served and, unless given, the bound for these stations. It may not be sound."""
     assignment = assign(request.people, stations, request.channel)

@@ -10,7 +10,7 @@ from pyproj import Transformer
 
 from gateway.exports import plan_geojson
 from gateway.model import Uav
-from gateway.placement.verify import plan_from_stations, verify
+from gateway.placement.verify import plan_from_stations, verify_plan
 from gateway.readers import is_saved_plan, read_plan
 from protocol.errors import InputError
 from protocol.geodesy import Position, ground_distance_m
@@ -69,14 +69,14 @@ def test_links_and_people_served_follow_a_moved_uav(write):
     document["features"][1]["geometry"]["coordinates"][0][0] += 0.01
     plan, request = reopened(write(json.dumps(document)))
     assert (plan.links, plan.served) == ((), 10)
-    assert "no link" in verify(plan, request)[0]
+    assert "no link" in verify_plan(plan, request)[0]
 
 
 def test_a_spare_can_be_given_a_station_by_its_id_alone(write):
     document = plan_geojson(*small_plan())
     document["features"].append(feature("Point", [13.068, 43.141], role="UAV", id="spare", capacity=None))
     plan, request = reopened(write(json.dumps(document)))
-    assert (plan.served, request.fleet, verify(plan, request)) == (35.5, FLEET, [])
+    assert (plan.served, request.fleet, verify_plan(plan, request)) == (35.5, FLEET, [])
 
 
 def test_a_layer_saved_on_a_grid_is_brought_back(write):
@@ -146,7 +146,7 @@ def test_other_files_are_no_plans(write, tmp_path):
 
 def test_format_1_stays_readable():
     plan, request = reopened(Path(__file__).parents[2] / "samples/plan-v1.geojson")
-    assert (plan.served, plan.people, request.fleet, verify(plan, request)) == (30.5, 40.5, FLEET, [])
+    assert (plan.served, plan.people, request.fleet, verify_plan(plan, request)) == (30.5, 40.5, FLEET, [])
     assert (len(request.no_fly.keep_out), len(request.no_fly.keep_in), len(request.bases)) == (1, 1, 1)
 
 
