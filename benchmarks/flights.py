@@ -16,7 +16,6 @@ from itertools import combinations
 import numpy as np
 
 from gateway.mission.options import MissionOptions
-from gateway.mission.pads import pad_positions
 from gateway.mission.runner import Connection, MissionRunner
 from gateway.model import People, Plan, PlanRequest, Station, Uav
 from gateway.operation.observer import linked_to_a_base
@@ -28,6 +27,7 @@ from protocol.mavlink.codec import decode, mav
 from protocol.scene import Notice
 from sitl.autopilots import Drone, launch
 from sitl.swarm.clock import PacedClock
+from sitl.swarm.pads import pad_positions
 
 SWARMS = {
     "ardupilot": ("ardupilot",) * 3,

@@ -1,6 +1,6 @@
 """How the swarm stays up: service after a loss, relief by a spare, and seeded fault runs.
 
-    python -m benchmarks.recovery [losses] [relief] [faults] [--town NAME] [--seeds N]
+    python -m benchmarks.recovery {losses,relief,faults}... [--town NAME] [--seeds N]
 
 The supervisor flies built-in copters in virtual time. The solver is the real one, and the time that it
 really takes passes in the mission too. Every figure comes from the copters' true positions.
@@ -16,13 +16,13 @@ from pathlib import Path
 
 from benchmarks.flights import served_from
 from gateway.mission.events import Solve, Solved
-from gateway.mission.pads import pad_positions
 from gateway.mission.replanning import replan
 from gateway.model import PlanRequest
 from gateway.placement import plan
 from gateway.placement.reach import station_at
 from gateway.readers import read_fleet, read_people
 from protocol.geodesy import Position
+from sitl.swarm.pads import pad_positions
 from tests.gateway.mission.faults import broken_rules, fly_with_faults
 from tests.gateway.mission.field import Field, name, xyz
 
@@ -151,6 +151,8 @@ def faults(seeds: int) -> None:
         broken.update(f"{rule} (seed {seed})" for rule in broken_rules(field, expected))
         closest_m = min(closest_m, field.closest_m)
     print(f"{seeds} fault runs: closest {closest_m:.1f} m; rules broken: {', '.join(broken) or 'none'}")
+    if broken:
+        raise SystemExit(1)
 
 
 def main() -> None:

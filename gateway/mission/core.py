@@ -63,6 +63,7 @@ class MissionCore:
         self._memoriser = resumption.Memoriser()
         self._roll_call: resumption.RollCall | None = None
         self._stop_asked = False
+        self._early_orders: list[Command] = []
         self._phase_since_s = self._tick_s = self._heartbeat_s = self._told_s = now_s
 
     def handle(self, event: MissionEvent, now_s: float) -> list[MissionAction]:
@@ -208,7 +209,7 @@ class MissionCore:
             Staffing(posts, self._sorties, self._chart, self._options, self._emit, now_s),
             Dispatcher(self._traffic, self._gateways(), self._say),
             self._options,
-            max(post.altitude_m for post in (*self.settings.posts, *posts)),
+            min(post.altitude_m for post in (*self.settings.posts, *posts)),
             self._say,
         )
         self._enter("deploying", now_s)
@@ -225,6 +226,8 @@ class MissionCore:
         if memory.on_station_for_s is not None:
             self._on_station_since_s = now_s - memory.on_station_for_s
         swarm = self._launch(memory.posts, now_s)
+        for command in self._early_orders:
+            obey(command, swarm.sorties, self._say, now_s)
         if memory.returning or self._stop_asked:
             self._recall(swarm, now_s)
 
@@ -266,7 +269,14 @@ class MissionCore:
             self._stop_asked = True
         elif command == Command("recall"):
             self._stop(now_s)
-        elif command != Command("arm") or self._phase != "ready":
+        elif self._phase == "checking" and self.settings.memory is not None and command.verb != "arm":
+            self._early_orders.append(command)
+            self._say("info", None, f'"{command.verb}" waits until the drones in the air have been heard')
+        elif self._phase == "checking":
+            self._say(
+                "warning", None, f'the checks are still running: type "{command.verb}" again after them'
+            )
+        elif command != Command("arm"):
             self._say("warning", None, f'"{command.verb}" does nothing now: no drone is flying')
         elif problems := self._roster.faults() + readiness.awaited(self.settings.uavs, self._roster, now_s):
             self._refuse(problems, now_s)

@@ -54,7 +54,7 @@ class Memory(Struct, frozen=True):
     posts: tuple[Post, ...]
     on_station_for_s: float | None = None
     returning: bool = False
-    version: int = 1
+    format: int = 1
 
 
 class MissionSettings(Struct, frozen=True, tag=True):

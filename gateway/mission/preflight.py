@@ -60,7 +60,7 @@ class Preflight:
         # Pads that are wrong make every path wrong too.
         for sortie, station in () if faults else self._stations.items():
             faults += [f"{sortie.id}: {fault}" for fault in self._trip_faults(sortie, station, now_s)]
-        return faults + list(self._mesh_faults(gateways))
+        return [*faults, *self._spare_faults(), *self._mesh_faults(gateways)]
 
     def warnings(self) -> Iterator[Tell]:
         by_text: dict[str, list[str]] = {}
@@ -135,6 +135,13 @@ class Preflight:
                 f"{sortie.battery.percent(now_s):.0f}%, gives {left_s / 60:.1f} min by {endurance} "
                 f"before the {self._options.reserve_percent:g}% reserve"
             )
+
+    def _spare_faults(self) -> Iterator[str]:
+        altitude_m = max((at[2] - sortie.pad[2] for sortie, at in self._stations.items()), default=0.0)
+        for spare in self._sorties:
+            height_m = spare.vehicle.safeguards.fence_height_m
+            if spare not in self._stations and height_m and altitude_m > height_m - _FENCE_MARGIN_M:
+                yield f"{spare.id} may be sent {altitude_m:.0f} m up, and its own fence is at {height_m:g} m"
 
     def _breaks(self, area: FenceArea, path: Sequence[Point]) -> bool:
         outline = [self._chart.point(position, 0.0)[:2] for position in area.points]

@@ -40,6 +40,8 @@ def replan(request: PlanRequest, uavs: Mapping[str, Uav], asked: Solve) -> tuple
         no_fly=replace(request.no_fly, keep_out=keep_out, keep_in=(*request.no_fly.keep_in, *fences)),
         # After a loss, serving people comes before surviving the next one.
         survive=request.survive if asked.reason == "people" else 0,
+        # A saved plan may have been lowered by hand, and only those heights were checked.
+        altitude_m=min([request.altitude_m, *(post.altitude_m for post in asked.posts)]),
         method=PlanRequest.method,
         time_limit_s=min(request.time_limit_s, _TIME_LIMIT_S),
         start=present,

@@ -111,7 +111,7 @@ class MissionRunner:
             if not self._settings.options.dry_run:
                 self._spawn(self._warm_up())
             await self._ended.wait()
-            self._link_problems = [text for link in self._links if (text := getattr(link, "problem", None))]
+            self._link_problems = [link.problem for link in self._links if link.problem]
         return self._conclude()
 
     def status(self) -> MissionStatus:
@@ -179,7 +179,12 @@ class MissionRunner:
     def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
         task = asyncio.create_task(work)
         self._tasks.add(task)
-        task.add_done_callback(self._tasks.discard)
+        task.add_done_callback(self._finish)
+
+    def _finish(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and (error := task.exception()) is not None:
+            self._tell(Tell("fault", None, f"a background task failed, and the flight goes on: {error!r}"))
 
     async def _stop_solving(self) -> None:
         for task in self._tasks:

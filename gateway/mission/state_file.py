@@ -11,9 +11,13 @@ from gateway.mission.events import Memory
 from protocol.errors import InputError
 from protocol.files import replacing
 
-_VERSION = 1
+_FORMAT = 1
 # No battery lasts this long: a drone that is in the air by then is on someone else's flight.
 _LIFE_S = 6 * 3600
+
+
+class _Header(msgspec.Struct):
+    format: int
 
 
 def read_memory(path: Path, uav_ids: Collection[str]) -> Memory | None:
@@ -21,16 +25,14 @@ def read_memory(path: Path, uav_ids: Collection[str]) -> Memory | None:
     try:
         if not path.exists():
             return None
-        memory, age_s = (
-            msgspec.json.decode(path.read_bytes(), type=Memory),
-            time.time() - path.stat().st_mtime,
-        )
+        content, age_s = path.read_bytes(), time.time() - path.stat().st_mtime
+        if (found := msgspec.json.decode(content, type=_Header).format) != _FORMAT:
+            raise InputError(f"{path}: a state file of format {found}; this release reads {_FORMAT}")
+        memory = msgspec.json.decode(content, type=Memory)
     except OSError as error:
         raise InputError(f"{path}: cannot read the mission's state: {error.strerror}") from error
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path}: not a mission's state file: {error}") from error
-    if memory.version != _VERSION:
-        raise InputError(f"{path}: a state file of version {memory.version}; this release reads {_VERSION}")
     named = [*(uav.id for uav in memory.uavs), *(post.uav_id for post in memory.posts)]
     return memory if age_s < _LIFE_S and all(uav_id in uav_ids for uav_id in named) else None
 

@@ -41,6 +41,7 @@ class Swarm:
         self.returning = False
         self.min_separation_m: float | None = None
         self._dispatcher, self._options, self._altitude_m, self._say = dispatcher, options, altitude_m, say
+        self._altitudes_m: dict[Sortie, float] = {}  # of each one's last station; it returns no higher
         self._goals: dict[Sortie, Goal | None] = {}
         self._on_station: dict[Sortie, Post] = {}
         self._too_close: list[tuple[Sortie, Sortie]] = []
@@ -84,15 +85,17 @@ class Swarm:
         return "holding" if goal is None else "returning" if goal.lands else "outbound"
 
     def _goal(self, sortie: Sortie) -> Goal | None:
-        urgent = sortie.low_on_battery
+        urgent, post = sortie.low_on_battery, self.staffing.post_of(sortie)
+        if post is not None:
+            self._altitudes_m[sortie] = post.altitude_m
         if sortie.held and not urgent:
             return None
         if not (self.returning or sortie.recalled):
-            if (post := self.staffing.post_of(sortie)) is not None:
+            if post is not None:
                 return Goal(self.staffing.point_of(sortie, post), post.altitude_m)
             if self.staffing.undecided:
                 return None
-        return Goal(sortie.pad, self._altitude_m, lands=True, urgent=urgent)
+        return Goal(sortie.pad, self._altitudes_m.get(sortie, self._altitude_m), lands=True, urgent=urgent)
 
     def _watch_battery(self, sortie: Sortie, now_s: float) -> None:
         if sortie.stage not in ("parked", "flying") or sortie.silent or sortie.low_on_battery:

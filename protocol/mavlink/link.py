@@ -10,6 +10,10 @@ from protocol.mavlink.udp import UdpLink
 
 
 class MavlinkLink(Protocol):
+    @property
+    def problem(self) -> str | None:
+        """Why the link may be quiet."""
+
     async def start(self, on_data: OnData) -> None:
         """Opens the link. From then on `on_data(peer, data)` gets one or more whole frames at a time."""
 

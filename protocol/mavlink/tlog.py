@@ -16,10 +16,10 @@ class TlogWriter:
     A failed write never disturbs a flight: the log stops there, and `close` reports it.
     """
 
-    def __init__(self, path: Path, *, append: bool = False) -> None:
+    def __init__(self, path: Path) -> None:
         self._path = path
         try:
-            self._stream = path.open("ab" if append else "wb", buffering=0)
+            self._stream = path.open("wb", buffering=0)
         except OSError as error:
             raise InputError(f"{path}: cannot write: {error.strerror}") from error
         self._waiting = bytearray()

@@ -8,7 +8,6 @@ from msgspec.structs import replace as replace_fields
 
 from agent.node import AgentNode
 from agent.positions import open_positions
-from gateway.mission.pads import pad_positions
 from gateway.mission.runner import Connection
 from gateway.operation.observer import NetworkView
 from gateway.operation.operation import Briefing, Operation, Outputs
@@ -25,6 +24,7 @@ from protocol.swarm_key import new_key
 from protocol.tasks import failing_with
 from sitl.autopilots import Drone, launch
 from sitl.swarm.clock import PacedClock
+from sitl.swarm.pads import pad_positions
 from sitl.swarm.probes import Probes
 from sitl.swarm.settings import Mesh, SwarmSettings
 from sitl.swarm.site import ample_endurance_min, check_names, launch_site, traffic_over

@@ -15,7 +15,7 @@ from protocol.geodesy import Position, east_north_m, offset
 from protocol.projection import Floats
 
 _MARGIN_M = 5.0
-_CORNER_MARGIN_M = 14.0
+CORNER_MARGIN_M = 14.0
 _EXTENT_DEG = 5.0
 _EXTENT_M = 500_000.0
 
@@ -50,16 +50,16 @@ class Zone:
     def __init__(self, shape: BaseGeometry) -> None:
         self._shape, self._with_margin = shape, shape.buffer(_MARGIN_M)
         shapely.prepare([self._shape, self._with_margin])
-        outline = shape.buffer(_CORNER_MARGIN_M, join_style="mitre", mitre_limit=1.5, cap_style="square")
+        outline = shape.buffer(CORNER_MARGIN_M, join_style="mitre", mitre_limit=1.5, cap_style="square")
         self.corners = list(outer_corners(outline.simplify(_MARGIN_M)))
 
     def bars(self, start: Point, end: Point) -> bool:
         if self._shape.intersects(_line(start, end)):
             return True
         # A pad or a station may itself lie within the margin.
-        if math.dist(start, end) <= 2 * _CORNER_MARGIN_M:
+        if math.dist(start, end) <= 2 * CORNER_MARGIN_M:
             return False
-        middle = _line(toward(start, end, _CORNER_MARGIN_M), toward(end, start, _CORNER_MARGIN_M))
+        middle = _line(toward(start, end, CORNER_MARGIN_M), toward(end, start, CORNER_MARGIN_M))
         return bool(self._with_margin.intersects(middle))
 
 

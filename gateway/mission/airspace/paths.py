@@ -7,7 +7,7 @@ from itertools import count, pairwise
 
 import shapely
 
-from gateway.mission.airspace.chart import Chart, Corner, Zone, outer_corners, turn
+from gateway.mission.airspace.chart import CORNER_MARGIN_M, Chart, Corner, Zone, outer_corners, turn
 from gateway.mission.airspace.geometry import CRUISE_MPS, STOP_S, Point, Tube, at_height, first_blocker
 
 LAYER_M = 18.0
@@ -114,7 +114,7 @@ def _grazes(source: Corner, corner: Corner) -> bool:
     before_m, after_m = (
         turn(source.at, corner.at, side) / length_m for side in (corner.before, corner.after)
     )
-    return before_m * after_m >= 0 or min(abs(before_m), abs(after_m)) < 14
+    return before_m * after_m >= 0 or min(abs(before_m), abs(after_m)) < CORNER_MARGIN_M
 
 
 def _corners_of(tube: Tube) -> list[Corner]:

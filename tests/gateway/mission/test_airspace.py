@@ -11,10 +11,10 @@ from gateway.mission.airspace.chart import Chart
 from gateway.mission.airspace.geometry import Tube, toward
 from gateway.mission.airspace.paths import layers_m, path_at
 from gateway.mission.airspace.traffic import Traffic
-from gateway.mission.pads import pad_positions
 from gateway.model import NoFly, Station
 from protocol.errors import HovermeshError
 from protocol.geodesy import Position, ground_distance_m
+from sitl.swarm.pads import pad_positions
 from tests.gateway.mission.field import BASE, place, zone
 
 points = st.tuples(*[st.integers(-60, 60).map(float)] * 3)

@@ -92,6 +92,18 @@ def test_drones_change_places_head_on_in_a_single_layer():
     field.assert_home()
 
 
+def test_a_drone_with_a_low_station_returns_no_higher():
+    field = Field([(200, 0), (200, 100)], makes=("px4",))
+    field.settings = replace(
+        field.settings, posts=(*posts_at([(200, 0)], 100), *posts_at([None, (200, 100)], 25))
+    )
+    field.restart_gateway(0)
+    field.run_to_stations()
+    field.command("recall")
+    field.run(lambda: field.height_m("uav-2") > 27)
+    field.assert_home()
+
+
 def test_a_spare_stays_on_its_pad():
     field = Field([(100, 0), None], duration_s=0)
     field.run()

@@ -201,6 +201,15 @@ def test_a_recall_straight_after_a_restart_still_brings_the_drones_home():
     field.assert_home()
 
 
+def test_a_hold_straight_after_a_restart_is_not_lost():
+    field = under_way()
+    field.restart_gateway(2)
+    field.command("hold")
+    field.wait(60)
+    assert not field.orders("uav-1", field.said("picking")[0])
+    assert field.phases()["uav-1"] == "holding"
+
+
 def test_a_drone_that_answers_late_after_a_restart_is_flown_again():
     field = Field(LINE)
     field.run_to_stations()

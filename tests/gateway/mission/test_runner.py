@@ -147,13 +147,13 @@ def test_a_refusal_and_an_unknown_name_are_plain_errors():
     with_drones(script)
 
 
-def test_a_state_file_of_version_1_opens_and_others_are_turned_away(tmp_path):
+def test_a_state_file_of_format_1_opens_and_others_are_turned_away(tmp_path):
     path = Path(shutil.copy(SAMPLE, tmp_path))
     assert read_memory(path, ["a", "b"]).uavs[1].stage == "released"
     assert read_memory(path, ["another", "fleet"]) is None
     os.utime(path, (0, 0))
     assert read_memory(path, ["a", "b"]) is None
-    for content in (b"", b"\xff\x00", b'{"uavs": [], "posts": [], "version": 2}'):
+    for content in (b"", b"\xff\x00", b'{"format": 2}'):
         path.write_bytes(content)
         with pytest.raises(InputError, match=path.name):
             read_memory(path, ["a"])

@@ -38,13 +38,6 @@ def test_a_log_that_is_never_closed_lacks_at_most_its_last_second(tmp_path):
         assert 45 <= len(read(tmp_path / "a.tlog")) <= 55
 
 
-def test_a_restarted_program_can_add_to_its_log(tmp_path):
-    for run in range(2):
-        with TlogWriter(tmp_path / "a.tlog", append=True) as log:
-            log.write(heartbeat(), NOW_S + run)
-    assert len(read(tmp_path / "a.tlog")) == 2
-
-
 def test_an_unwritable_path_is_named(tmp_path):
     with pytest.raises(InputError, match=r"a\.tlog: cannot write"):
         TlogWriter(tmp_path / "missing" / "a.tlog")
