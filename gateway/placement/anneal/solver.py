@@ -111,18 +111,18 @@ def _covering_stations(
     if len(problem.bases_xy_m):
         xy_m = xy_m[np.argsort(distances_m(xy_m, problem.bases_xy_m).min(1), kind="stable")]
     old, new = linear_sum_assignment(np.sqrt(distances_m(present_m, xy_m)))
-    if len(old):
-        xy_m = _left_in_place(problem, xy_m, new, present_m[old])
-    problem = problem.with_uavs(np.zeros(len(xy_m), np.intp))
-    problem.fleet.present_xy_m[new] = present_m[old]
+    flown = problem.with_uavs(np.zeros(len(xy_m), np.intp))
+    flown.fleet.present_xy_m[new] = present_m[old]
     inherited = {k: request.start[j].uav_id for j, k in zip(old, new, strict=True)}
     taken = {station.uav_id for station in request.start}
     fresh = (name for number in count(1) if (name := f"uav-{number}") not in taken)
     names = [inherited.get(k) or next(fresh) for k in range(len(xy_m))]
     nearest = KDTree(xy_m).query(problem.places.xy_m, range(1, 2 + problem.survive))[1]
     duties = [np.flatnonzero((nearest == k).any(1)) for k in range(len(xy_m))]
-    moved = np.flatnonzero((xy_m != problem.fleet.present_xy_m).any(1))
-    return _stations(request, problem, names, centred(problem, xy_m, duties, moved))
+    xy_m = centred(flown, xy_m, duties, np.flatnonzero((xy_m != flown.fleet.present_xy_m).any(1)))
+    if len(old):
+        xy_m = _left_in_place(problem, xy_m, new, present_m[old])
+    return _stations(request, problem, names, xy_m)
 
 
 def _left_in_place(problem: Problem, xy_m: Floats, uavs: Indices, present_m: Floats) -> Floats:

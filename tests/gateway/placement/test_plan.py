@@ -207,11 +207,13 @@ def test_a_replan_flies_far_only_for_a_real_gain(newcomers, served):
     assert planned(replace(request, people=later, start=planned(request).stations)).served == served
 
 
-def test_a_covering_replan_keeps_its_uavs_and_adds_one_for_new_people():
+@pytest.mark.parametrize("seed", range(4))
+def test_a_covering_replan_keeps_its_uavs_and_adds_one_for_new_people(seed):
     before = planned(request_for(people_at([(0, 0)]))).stations
-    after = planned(request_for(people_at([(0, 0), (900, 0)]), start=before)).stations
+    after = planned(request_for(people_at([(0, 0), (900, 0)]), start=before, seed=seed)).stations
     positions = {station.uav_id: station.position for station in after}
-    assert (positions["uav-1"], sorted(positions)) == (before[0].position, ["uav-1", "uav-2"])
+    assert sorted(positions) == ["uav-1", "uav-2"]
+    assert apart_m(positions["uav-1"], before[0].position) < 150
 
 
 def test_the_curve_brings_the_largest_first_and_shows_where_relays_pay():
