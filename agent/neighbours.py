@@ -1,6 +1,7 @@
 """Who is in reach, and what each link can carry: modelled, measured, and foreseen from velocities."""
 
 import math
+import zlib
 from collections.abc import Callable
 from typing import Literal
 
@@ -24,6 +25,7 @@ _FADING_SHARE = 0.25
 _NOTICEABLE_CHANGE = 0.02
 _WEAKEST_SIGNAL_DBM = -85.0
 _LONGEST_BAR_PERIODS = 16
+_REPORTS_A_BEACON = 24  # so that a crowd does not swell the beacons
 
 
 class Link:
@@ -31,7 +33,7 @@ class Link:
 
     __slots__ = (
         *("barred_until_s", "beacon", "capacity_bps", "failed", "fading", "fix_s", "heard_s"),
-        *("history", "id", "motion", "samples", "strikes"),
+        *("heard_back_share", "history", "id", "motion", "samples", "strikes"),
     )
 
     def __init__(self, beacon: Beacon, now_s: float) -> None:
@@ -40,6 +42,7 @@ class Link:
         self.motion: Motion | None = None
         self.heard_s = self.fix_s = self.barred_until_s = now_s
         self.history = self.samples = 1  # a bit for each of its last beacons; how many of them count
+        self.heard_back_share: float | None = None  # of our beacons; None if it does not measure
         self.capacity_bps = self.strikes = 0
         self.fading = self.failed = False
 
@@ -102,6 +105,7 @@ class Neighbours:
             samples = link.samples + gap
             link.samples = samples if samples < _HISTORY_BEACONS else _HISTORY_BEACONS
         link.beacon, link.heard_s = beacon, now_s
+        self._take_report(link)
         link.motion = None if beacon.fix is None else motion_of(beacon.fix)
         link.fix_s = now_s - beacon.fix_age_s
         if not link.capacity_bps or self._measuring:
@@ -133,20 +137,20 @@ class Neighbours:
             if not link.capacity_bps and now_s > link.heard_s + _FORGET_PERIODS * link.beacon.period_s:
                 del self.links[link.id]
 
-    def heard_percent(self) -> dict[str, int] | None:
+    def reports(self, beacon_number: int) -> tuple[dict[str, int] | None, int]:
+        """That beacon's `heard_percent` and `heard_turns`."""
         if not self._measuring:
-            return None
-        return {
-            link.id: round(100 * link.heard_share)
-            for link in self.links.values()
-            if self._step.now_s < link.silence_limit_s()
-        }
+            return None, 1
+        heard = [link for link in self.links.values() if self._step.now_s < link.silence_limit_s()]
+        turns = math.ceil(len(heard) / _REPORTS_A_BEACON) or 1
+        due = (link for link in heard if _has_turn(link.id, beacon_number, turns))
+        return {link.id: round(100 * link.heard_share) for link in due}, turns
 
     def status(self, now_s: float) -> tuple[NeighbourStatus, ...]:
         return tuple(self._link_status(link, now_s) for link in self.links.values())
 
     def _link_status(self, link: Link, now_s: float) -> NeighbourStatus:
-        reading, back = self._readings.get(link.id), self._heard_back_share(link)
+        reading, back = self._readings.get(link.id), link.heard_back_share
         state: Literal["up", "fading", "one-way", "down"] = "fading" if link.fading else "up"
         if not link.capacity_bps:
             state = "one-way" if back == 0 and now_s < link.silence_limit_s() else "down"
@@ -167,9 +171,14 @@ class Neighbours:
         self._motion = self._motion or motion_of(self.fix)
         return coasted(self._motion, self._step.now_s - self.fix_s)
 
-    def _heard_back_share(self, link: Link) -> float | None:
-        reports = link.beacon.heard_percent
-        return None if reports is None else reports.get(self._step.id, 0) / 100
+    def _take_report(self, link: Link) -> None:
+        beacon = link.beacon
+        if beacon.heard_percent is None:
+            link.heard_back_share = None
+        elif _has_turn(self._step.id, beacon.number, beacon.heard_turns):
+            link.heard_back_share = beacon.heard_percent.get(self._step.id, 0) / 100
+        elif link.samples == 1 or link.heard_back_share is None:
+            link.heard_back_share = 0.0  # new, or back again: one-way until it says otherwise
 
     def _assess(self, link: Link, own: Motion | None) -> None:
         now_s = self._step.now_s
@@ -181,7 +190,7 @@ class Neighbours:
         if mbps is None:
             mbps = self._modelled_mbps(link, own, late)
         if self._measuring:
-            back = self._heard_back_share(link)
+            back = link.heard_back_share
             mbps *= link.heard_share * (link.heard_share if back is None else back)
         if mbps and now_s > link.heard_s + link.beacon.period_s:
             self.due_s = min(self.due_s, link.silence_limit_s())
@@ -225,3 +234,7 @@ class Neighbours:
         if not (capacity_bps and was_bps):
             self._step.actions.append(NeighbourChanged(link.id, capacity_bps > 0, capacity_bps / 1e6))
         self._on_change(link, was_bps)
+
+
+def _has_turn(node: str, beacon_number: int, turns: int) -> bool:
+    return turns == 1 or (zlib.crc32(node.encode()) - beacon_number) % turns == 0

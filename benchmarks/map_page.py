@@ -4,11 +4,11 @@ python -m benchmarks.map_page
 """
 
 import shutil
-from pathlib import Path
 
 import numpy as np
 from playwright.sync_api import sync_playwright
 
+from benchmarks.results import RESULTS
 from gateway.map import Scene, save_html
 from gateway.model import People
 from protocol.geodesy import Fix, Position, ground_distance_m
@@ -50,7 +50,7 @@ def main() -> None:
     streets, walkers = StreetGrid(400, _CENTRE), RandomWalk(40, _CENTRE)
     for time_s in range(60):
         scene.add_frame(_frame(time_s, streets.fixes_at(time_s), walkers.fixes_at(time_s)))
-    path = Path("benchmarks/results/map.html").absolute()
+    path = RESULTS / "map.html"
     path.parent.mkdir(exist_ok=True)
     save_html(scene, path)
     with sync_playwright() as playwright:

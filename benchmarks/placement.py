@@ -7,6 +7,7 @@
 
 import argparse
 import os
+import shutil
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -14,9 +15,10 @@ from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
 
-from benchmarks.placement_report import OURS, Row, Score, draw, put_in_docs, table
+from benchmarks.placement_report import OURS, Row, Score, draw, table
 from benchmarks.placement_scale import scale_table
 from benchmarks.placement_settings import REGIONS, TOWNS, crowds_setting, li_setting, sabzehali_setting
+from benchmarks.results import DOCS, RESULTS, put_table
 from gateway.model import PlanRequest
 from gateway.placement import plan
 from gateway.placement.papers import COVER_METHODS, FLEET_METHODS, METHODS
@@ -27,8 +29,6 @@ from protocol.geodesy import Position
 
 PARTS = ("regions", "sabzehali", "towns", "li", "crowds", "scale")
 SEEDS = range(3)
-RESULTS = Path(__file__).parent / "results"
-DOCS = Path(__file__).parent.parent / "docs"
 TOWN_CELL_M = 100
 # Side in km, users, backhaul threshold in dB: the paper's exact case, its default, and its sweeps' ends.
 SABZEHALI_CASES = ((10, 60, 15), (50, 200, 10), (50, 200, 15), (50, 200, 20), (50, 500, 15), (100, 200, 15))
@@ -130,7 +130,9 @@ def main() -> None:
         print(f"{markdown}\n", flush=True)
         picture.with_suffix(".md").write_text(f"{markdown}\n")
         if arguments.update_docs:
-            put_in_docs(DOCS / "planning.md", part, markdown, picture)
+            put_table(DOCS / "planning.md", part, markdown)
+            if picture.exists():
+                shutil.copy(picture, DOCS / "img")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """The tables and plots of the placement benchmark."""
 
-import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -75,12 +74,3 @@ def draw(rows: list[Row], path: Path) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside upper center", ncols=len(methods) + 1, frameon=False)
     figure.savefig(path)
-
-
-def put_in_docs(page: Path, part: str, markdown: str, picture: Path) -> None:
-    """Replaces what stands between the part's two marks in the page."""
-    start, end = f"<!-- table: {part} -->\n", "\n<!-- end of table -->"
-    before, rest = page.read_text().split(start)
-    page.write_text(before + start + markdown + rest[rest.index(end) :])
-    if picture.exists():
-        shutil.copy(picture, page.parent / "img")

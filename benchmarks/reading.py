@@ -17,8 +17,9 @@ import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from benchmarks.results import RESULTS
+
 ROWS = 1_000_000
-RESULTS = Path(__file__).parent / "results" / "reading.json"
 
 _READ = """
 import sys, pathlib
@@ -122,8 +123,8 @@ def main() -> None:
             print(
                 f"{name:9}", *(f"{key} {value:6.1f}" for key, value in result.items()), sep="   ", flush=True
             )
-    RESULTS.parent.mkdir(exist_ok=True)
-    RESULTS.write_text(json.dumps(results, indent=1))
+    RESULTS.mkdir(exist_ok=True)
+    (RESULTS / "reading.json").write_text(json.dumps(results, indent=1))
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-RESULTS = Path(__file__).parent / "results"
+from benchmarks.results import RESULTS
 
 _KILLS = 12
 _MISSION_US = 1800 * 10**6

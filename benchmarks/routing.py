@@ -12,14 +12,11 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from benchmarks import routing_cost, routing_optimum, routing_sweeps, routing_traces
+from benchmarks.results import DOCS, RESULTS, put_table
 from benchmarks.routing_report import Report
-
-RESULTS = Path(__file__).parent / "results"
-PAGE = Path(__file__).parent.parent / "docs" / "routing.md"
 
 # `speed` is first, so that the peak of memory is its own.
 PARTS: dict[str, tuple[Callable[[], Any], Callable[[Any], Report]]] = {
@@ -40,12 +37,10 @@ def publish(part: str, report: Report, update_docs: bool) -> None:
         print("met:   " if is_met else "MISSED:", target, flush=True)
     if report.figure:
         RESULTS.mkdir(exist_ok=True)
-        for folder in (RESULTS, PAGE.parent / "img")[: 1 + update_docs]:
+        for folder in (RESULTS, DOCS / "img")[: 1 + update_docs]:
             report.figure.savefig(folder / f"routing-{part}.png")
     if update_docs:
-        start, end = f"<!-- table: {part} -->\n", "\n<!-- end of table -->"
-        before, rest = PAGE.read_text().split(start)
-        PAGE.write_text(before + start + report.table + rest[rest.index(end) :])
+        put_table(DOCS / "routing.md", part, report.table)
 
 
 def main() -> int:

@@ -16,7 +16,7 @@ _CONTROL_CASES = {
     "50 vehicles, 20 UAVs": (50, 20, "802.11p", {}),
     "400 vehicles, 40 UAVs": (400, 40, "802.11p", {}),
     "The same, Shannon rates": (400, 40, "shannon", {}),
-    "100 vehicles, 20 UAVs, links measured": (100, 20, "802.11p", {"measured_links": True}),
+    "400 vehicles, 40 UAVs, links measured": (400, 40, "802.11p", {"measured_links": True}),
     "100 vehicles, 20 UAVs, `log-sum`": (100, 20, "802.11p", {"objective": "log-sum"}),
 }
 

@@ -17,15 +17,14 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import suppress
-from pathlib import Path
 
 import paho.mqtt.client as paho
 import psutil
 
+from benchmarks.results import RESULTS
 from protocol.swarm_key import neighbour_login
 from tests.lab.processes import KEY, Application, Bench, accepts, loopback_mesh, port_of, wait_for
 
-RESULTS = Path(__file__).parent / "results"
 STEP_S = 0.1
 JUNK_PER_STEP = 10  # on each of three ways in
 CHURN_STEPS, LARGE_MESSAGE_STEPS = 200, 300

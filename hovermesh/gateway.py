@@ -67,7 +67,10 @@ def command(
     if fleet is None or planning.fleet_path is None:
         raise InputError("gateway needs --fleet, with a connection column that says how to reach each drone")
     settings = FieldSettings(
-        fleet, config and read_config(config), signing_key and read_signing_key(signing_key), state
+        fleet,
+        read_config(config) if config else None,
+        read_signing_key(signing_key) if signing_key else None,
+        state,
     )
     settings.check(planning.fleet_path)
     if not (arm or dry_run or (sys.stdin and sys.stdin.isatty())):

@@ -111,6 +111,7 @@ class Beacon(Struct, frozen=True, array_like=True, tag=1):
     heard_percent: dict[Name, Annotated[int, Meta(ge=1, le=100)]] | None  # None: it does not measure
     # Links that have just broken, each from its end that is farther from the root.
     breaks: Annotated[tuple[tuple[Name, Name], ...], Meta(max_length=MAX_BREAKS)] = ()
+    heard_turns: Annotated[int, Meta(ge=1, le=64)] = 1  # beacons that it takes to report on all neighbours
 
     def __post_init__(self) -> None:
         _require(self.fix is None or is_plausible(self.fix), "an impossible fix")

@@ -86,7 +86,8 @@ class Beaconing:
 
     def _speak(self, urgent: bool) -> None:
         step, neighbours = self._step, self._neighbours
-        calls, wants, heard_percent = self._calls(), self.router.wants.to_spread(), neighbours.heard_percent()
+        calls, wants = self._calls(), self.router.wants.to_spread()
+        heard_percent, heard_turns = neighbours.reports(self._number)
         breaks, most_labels = self.router.take_breaks(), 256
         adverts = self.router.adverts(self._number, calls, most_labels)
         while True:
@@ -103,6 +104,7 @@ class Beaconing:
                 wants,
                 heard_percent,
                 breaks,
+                heard_turns,
             )
             self._last = encode(beacon)
             if len(self._last) <= MAX_MESSAGE_BYTES or not adverts:

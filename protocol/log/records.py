@@ -1,6 +1,6 @@
 """Format 1 of the mission log. Released logs hold these types: add to them, and change nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from enum import IntEnum
 from typing import Generic, TypeVar
 
@@ -134,7 +134,7 @@ class PeopleColumns(Struct, frozen=True):
     weight: list[float]
 
 
-def pack_people(lat_deg: Sequence[float], lon_deg: Sequence[float], weight: Sequence[float]) -> bytes:
+def pack_people(lat_deg: Iterable[float], lon_deg: Iterable[float], weight: Iterable[float]) -> bytes:
     """The content of the `people` document."""
     return msgpack.encode(PeopleColumns(*(list(map(float, column)) for column in (lat_deg, lon_deg, weight))))
 

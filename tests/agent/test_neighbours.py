@@ -81,6 +81,15 @@ def test_a_one_way_link_carries_no_route(deaf, from_s):
     assert neighbour(network, hearing, deaf).state == "one-way"
 
 
+def test_in_a_crowd_neighbours_are_reported_on_in_turns():
+    crowd = [f"car-{number}" for number in range(60)]
+    network, _ = table([(car, "gateway", 10) for car in crowd], warm_up_s=6, measured_links=True)
+    assert all(path_to_gateway(network, car) for car in crowd)
+    del network.reach["car-7"]["gateway"]
+    network.run_for(7)
+    assert [car for car in crowd if neighbour(network, car, "gateway").state == "one-way"] == ["car-7"]
+
+
 def test_without_measuring_missing_acknowledgements_expose_a_one_way_link():
     network, post = table(chain("a", "gateway", mbps=50) + chain("a", "b", "gateway"))
     del network.reach["a"]["gateway"]
