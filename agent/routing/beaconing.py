@@ -52,14 +52,13 @@ class Beaconing:
         """A neighbour that is new, has restarted or has come back need not wait a period for us."""
         step = self._step
         if step.settings.measured_links:
-            self.hurry(True)
-        elif (
-            self._last
-            and link.beacon.number == 0
-            and self.router.tables
-            and step.random.random() * len(self._neighbours.links) < _GREETERS
-        ):
+            if self._is_greeter():
+                self.hurry(True)
+        elif self._last and link.beacon.number == 0 and self.router.tables and self._is_greeter():
             self._transmit(link.id, self._last)
+
+    def _is_greeter(self) -> bool:
+        return self._step.random.random() * len(self._neighbours.links) < _GREETERS
 
     def run(self) -> None:
         step = self._step
