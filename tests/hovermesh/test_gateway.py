@@ -16,10 +16,18 @@ BASE = Position(-33.45, -70.66, 520.0)
 PADS = {"ardu": BASE, "px": offset(BASE, 0, 30)}
 
 
+class SkippingClock(SteadyClock):
+    skipped_s = 0.0
+
+    def now_s(self):
+        return super().now_s() + self.skipped_s
+
+
 @pytest.fixture
 async def drones():
-    kinds = {"ardu": "builtin", "px": "builtin-px4"}
-    async with launch(kinds, PADS, SteadyClock(), 1.0) as running:
+    kinds, clock = {"ardu": "builtin", "px": "builtin-px4"}, SkippingClock()
+    async with launch(kinds, PADS, clock, 1.0) as running:
+        clock.skipped_s = 60  # they were switched on a minute ago, and have their fix
         yield running
 
 

@@ -4,10 +4,10 @@ import asyncio
 import os
 import shutil
 import socket
-from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
+import psutil
 import pytest
 
 from benchmarks import flights
@@ -106,20 +106,30 @@ def test_heartbeats_go_on_while_it_solves_and_a_broken_people_file_changes_nothi
             if uav_id == "a" and source_system(frame) == 255 and message_id(frame) == 0 and solving == [True]:
                 beats_s.append(clock.now_s())
 
+        def solvers():
+            return [
+                child for child in psutil.Process().children() if "solver_process" in str(child.cmdline())
+            ]
+
+        def stall_the_solver(is_solving):
+            solving.append(is_solving)
+            for solver in solvers() if is_solving else ():
+                solver.suspend()
+
         mission = runner(
             MissionOptions(may_arm=True, replan_period_s=20),
-            replace(REQUEST, work=None, time_limit_s=2),
             reread_people=reread,
             on_mavlink=overhear,
-            on_solving=solving.append,
+            on_solving=stall_the_solver,
             on_notice=notices.append,
         )
-        clock.real_time_while.append(lambda: solving == [True] and len(beats_s) < 3)
         running = asyncio.create_task(mission.run())
-        await until(lambda: solving == [True, False] or len(beats_s) > 3, clock, running)
+        await until(lambda: len(beats_s) > 10, clock, running)
+        (solver,) = solvers()
+        solver.resume()
         mission.command("recall")
         await running
-        assert beats_s and max((b - a for a, b in pairwise(beats_s)), default=1) < 2
+        assert max(b - a for a, b in pairwise(beats_s)) < 2
         assert any("line 3 is cut short" in notice.text for notice in notices)
 
     with_drones(script)
