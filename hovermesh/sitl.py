@@ -18,8 +18,6 @@ if TYPE_CHECKING:
     from gateway.operation.operation import Briefing
     from sitl.traffic import Trace
 
-_FAR_TRAFFIC_M = 10_000.0
-
 
 def _number(metavar: str, least: float, most: float, help_text: str) -> object:
     return typer.Option(metavar=metavar, min=least, max=most, callback=finite, help=help_text)
@@ -138,8 +136,12 @@ def _under_the_swarm(trace: "Trace", briefing: "Briefing") -> "Trace":
     if not trace.on_earth:
         trace = trace.moved_to(middle_of(stations))
         tell("The trace is in metres, so its middle is laid under the middle of the stations.")
-    away_m = min(ground_distance_m(trace.centre, station.position) for station in stations)
-    if away_m > _FAR_TRAFFIC_M:
-        tell(f"warning: the trace lies {away_m / 1000:,.0f} km from the nearest station, out of reach")
+    seen = (fix for tenth in range(11) for fix in trace.fixes_at(tenth * trace.duration_s / 10).values())
+    beyond_m = min(
+        (ground_distance_m(fix.position, s.position) - s.coverage_radius_m for fix in seen for s in stations),
+        default=0.0,
+    )
+    if beyond_m > 0:
+        tell(f"warning: the trace's vehicles stay about {beyond_m / 1000:,.1f} km beyond the stations' reach")
     tell(f"Traffic: {len(trace.ids)} vehicles over {trace.duration_s:g} s, once the drones are there.")
     return trace

@@ -31,11 +31,12 @@ def check_output(path: Path) -> None:
 def export(
     plan: Plan,
     request: PlanRequest,
-    path: Path,
+    path: Path | str,
     autopilot: Autopilot = "ardupilot",
     warn: Warn = print_warning,
 ) -> list[Path]:
     """The files written. `autopilot` is the make of each UAV whose fleet does not state one."""
+    path = Path(path)
     check_output(path)
     contents = _contents(plan, request, path, autopilot, warn)
     for target in contents:

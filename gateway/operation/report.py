@@ -48,6 +48,8 @@ class Report(Struct, frozen=True):
         """A mission that lost a drone and carried on has not failed; its report names the drone."""
         if self.outcome == "finished" and not self.on_station and any(drone.cause for drone in self.drones):
             return "no drone reached its station"
+        if all(drone.phase in ("silent", "down") for drone in self.drones):
+            return "every drone was lost"
         return None
 
 

@@ -47,12 +47,13 @@ _TOTAL = names.spellings("total totals sum totale totaal summe gesamt somme suma
 
 
 def read_fleet(
-    path: Path,
+    path: Path | str,
     *,
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
     warn: Warn = print_warning,
 ) -> tuple[Uav, ...]:
+    path = Path(path)
     with open_source(path) as source:
         options = TableOptions(encoding, decimal, how_to_choose_a_sheet="hide all but the fleet to fly")
         table, columns = read_records(source, _SCHEMA, ["id", "capacity"], options, warn)

@@ -31,8 +31,9 @@ class Zone(NamedTuple):
     keep_in: bool
 
 
-def read_no_fly(path: Path, *, people: People | None = None, warn: Warn = print_warning) -> NoFly:
+def read_no_fly(path: Path | str, *, people: People | None = None, warn: Warn = print_warning) -> NoFly:
     """`people` only help to spot zones that were misread, and so would keep no UAV out."""
+    path = Path(path)
     zones = read_zones(path, warn)
     if people is not None and len(people) and not _any_near(zones, people):
         warn(f"{path}: no zone lies near the people; are its longitude and latitude swapped?")

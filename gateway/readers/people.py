@@ -30,7 +30,7 @@ from protocol.projection import Floats
 
 
 def read_people(
-    path: Path,
+    path: Path | str,
     *,
     lat_column: str | None = None,
     lon_column: str | None = None,
@@ -43,6 +43,7 @@ def read_people(
     bases: Sequence[Position] = (),
 ) -> tuple[People, ReadReport]:
     """The keywords are the command line's options, as typed. `bases` only help to spot slips."""
+    path = Path(path)
     report, counts, system = ReadReport(path), HeadCounts(weight_column), parse_crs(crs, "--crs")
     columns = ColumnRequest(lat_column, lon_column, system is not None and system.is_projected)
     with open_source(path) as source:

@@ -80,7 +80,8 @@ def is_saved_plan(path: Path) -> bool:
         return False
 
 
-def read_plan(path: Path, *, warn: Warn = print_warning) -> SavedPlan:
+def read_plan(path: Path | str, *, warn: Warn = print_warning) -> SavedPlan:
+    path = Path(path)
     with open_source(path) as source:
         if source.kind() != "json":
             raise source.error(

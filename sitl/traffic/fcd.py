@@ -202,6 +202,7 @@ def _fix(position: Position, record: _Record, before: Fix | None, since_s: float
 
 def read_trace(path: Path | str, units: Units | None = None) -> Trace:
     """The vehicles of a trace. One in metres has no place on Earth, until it is `moved_to` one."""
+    path = Path(path)
     parser = _FcdParser(Path(path))
     parser.read()
     if not any(parser.steps):

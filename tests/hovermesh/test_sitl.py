@@ -84,6 +84,19 @@ def test_vehicles_enter_leave_and_reach_the_gateway_from_other_processes(hoverme
     assert hovermesh("replay", *tmp_path.glob("*.mcap"), "--check").returncode == 0
 
 
+def test_a_far_trace_is_pointed_out_and_losing_every_drone_is_a_failure(hovermesh, tmp_path):
+    car = '<timestep time="0"><vehicle id="car" x="10.5" y="52.345"/></timestep>'
+    (tmp_path / "trace.xml").write_text(f"<fcd-export>{car}</fcd-export>")
+    (tmp_path / "people.csv").write_text("lat,lon\n52.3,10.5\n")
+    options = ["--vehicles", "trace.xml", "--trace-units", "degrees", "--fail", "uav-1@1", "--duration", 2]
+    done = hovermesh(
+        "sitl", "people.csv", *options, "--altitude", 30, "--speedup", 200, "--json", cwd=tmp_path
+    )
+    assert "about 4.0 km beyond" in done.stderr
+    assert (done.returncode, done.stderr.splitlines()[-1]) == (1, "error: every drone was lost")
+    assert json.loads(done.stdout)["landed"] == 0
+
+
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_run_leaves_no_process_and_a_readable_record(hovermesh, village, tmp_path, stop):
     command = [sys.executable, "-m", "hovermesh", *map(str, village), "--record", str(tmp_path / "out")]
