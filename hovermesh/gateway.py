@@ -3,7 +3,7 @@
 import sys
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,6 +11,10 @@ from hovermesh.mission_display import conclude, tell
 from hovermesh.mission_options import MissionChoices, brief, with_mission_options
 from hovermesh.planning_options import PlanningOptions, with_planning_options
 from protocol.errors import InputError
+
+if TYPE_CHECKING:
+    from gateway.mission.options import MissionOptions
+    from gateway.operation.field import FieldSettings
 
 
 @with_planning_options
@@ -51,9 +55,8 @@ def command(
     Example: hovermesh gateway people.csv --fleet fleet.csv --base 44.213,10.762 --dry-run
     """
     from agent.config import read_config
-    from gateway.mission.keep_alive import keeping_alive
-    from gateway.operation.field import FieldSettings, fly_in_field
-    from gateway.operation.record import folder_for_restart
+    from gateway.mission.state_file import sole_gateway
+    from gateway.operation.field import FieldSettings
     from protocol.mavlink import read_signing_key
 
     options = mission.options(
@@ -77,7 +80,18 @@ def command(
         raise InputError(
             "these drones are armed only on your word: pass --arm, or --dry-run to see the commands"
         )
-    hurried = not dry_run and settings.has_unfinished_mission()
+    with nullcontext() if dry_run else sole_gateway(settings.state_file):
+        _fly(planning, mission, options, settings)
+
+
+def _fly(
+    planning: PlanningOptions, mission: MissionChoices, options: "MissionOptions", settings: "FieldSettings"
+) -> None:
+    from gateway.mission.keep_alive import keeping_alive
+    from gateway.operation.field import fly_in_field
+    from gateway.operation.record import folder_for_restart
+
+    hurried = not options.dry_run and settings.has_unfinished_mission()
     if hurried:
         tell(f"{settings.state_file} holds an unfinished mission, so the search is cut short.")
         if mission.record is not None:

@@ -30,7 +30,7 @@ from gateway.mission.events import (
 from gateway.mission.options import MissionOptions
 from gateway.mission.setup import Connection, distinct_links, mission_settings, stations_of, uavs_of
 from gateway.mission.solver_process import SolverProcess
-from gateway.mission.state_file import check_writable, read_memory, write_memory
+from gateway.mission.state_file import read_memory, write_memory
 from gateway.mission.status import MissionStatus, Post
 from gateway.model import People, Plan, PlanRequest, Uav
 from gateway.placement.verify import plan_from_stations
@@ -92,8 +92,6 @@ class MissionRunner:
 
     async def run(self) -> MissionStatus:
         """Ends when every drone has landed or is accounted for. Cancelled, it leaves them as they are."""
-        if self._state_path:
-            check_writable(self._state_path)
         async with AsyncExitStack() as stack:
             stack.callback(self._disk.shutdown)
             stack.push_async_callback(self._stop_solving)

@@ -1,14 +1,15 @@
 """The file from which a restarted gateway picks a mission up."""
 
-import tempfile
+import fcntl
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import msgspec
 
 from gateway.mission.events import Memory
-from protocol.errors import InputError
+from protocol.errors import HovermeshError, InputError
 from protocol.files import replacing
 
 _FORMAT = 1
@@ -42,10 +43,17 @@ def write_memory(path: Path, memory: Memory) -> None:
         stream.write(msgspec.json.encode(memory))
 
 
-def check_writable(path: Path) -> None:
-    """Before anything is armed."""
+@contextmanager
+def sole_gateway(path: Path) -> Iterator[None]:
+    """Keeps a second gateway from picking up a mission that is still being flown. A crash frees the lock."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=path.parent).close()
+        lock = path.with_name(f"{path.name}.lock").open("w")
     except OSError as error:
         raise InputError(f"{path}: cannot write the mission's state: {error.strerror}") from error
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise HovermeshError(f"another gateway is flying these drones: it holds {lock.name}") from None
+        yield

@@ -81,7 +81,10 @@ async def test_nothing_is_armed_without_the_operators_word(hovermesh, drones, co
 async def test_a_killed_gateway_is_restarted_and_ctrl_c_brings_the_drones_home(drones, command, tmp_path):
     command = [*command, "--arm", "--record", tmp_path / "out"]
     async with started(command):
-        await until(lambda: min(heights_m(drones)) > 8, 150)
+        await until(lambda: min(heights_m(drones)) > 4, 150)
+        async with started(command) as second:
+            assert "another gateway is flying" in await told(second, "error")
+        await until(lambda: min(heights_m(drones)) > 8)
 
     async with started([*command, "--json"]) as run:
         assert "unfinished mission" in await told(run, "[on station]")
@@ -96,6 +99,11 @@ async def test_a_killed_gateway_is_restarted_and_ctrl_c_brings_the_drones_home(d
     assert max(ground_distance_m(drone.true_position(), PADS[name]) for name, drone in drones.items()) < 3
     assert not (tmp_path / "state.json").exists()
     assert {path.parent.name for path in tmp_path.rglob("mission.mcap")} == {"out", "restart-1"}
+
+
+async def test_a_state_file_that_cannot_be_written_is_refused_first(hovermesh, command, tmp_path):
+    done = await asyncio.to_thread(hovermesh, *command, "--arm", "--state", tmp_path / "fleet.csv" / "state")
+    assert done.returncode == 2 and "cannot write the mission's state" in done.stderr
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,7 @@ async def until(condition, clock, running):
 
 def test_a_gateway_that_is_cut_down_in_flight_is_picked_up_from_its_file(tmp_path):
     async def script(runner, drones, clock):
-        options, path = MissionOptions(may_arm=True, duration_s=5), tmp_path / "state" / "mission.json"
+        options, path = MissionOptions(may_arm=True, duration_s=5), tmp_path / "mission.json"
         first = runner(options, state_path=path)
         running = asyncio.create_task(first.run())
         await until(lambda: all(uav.altitude_m > 25 for uav in first.status().uavs), clock, running)
