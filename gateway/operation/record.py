@@ -7,7 +7,7 @@ from itertools import chain, count
 from pathlib import Path
 from typing import Any, Self
 
-from protocol.errors import HovermeshError, InputError
+from protocol.errors import InputError
 from protocol.files import file_name, replacing
 from protocol.log import Recorder
 from protocol.log.records import PLAN_DOCUMENT
@@ -61,16 +61,16 @@ class RecordFolder:
     ) -> None:
         check_record_folder(folder, overwrite)
         self._folder, self._epoch_unix_s, self._on_problem = folder, epoch_unix_s, on_problem
+        self._tlog_paths = {uav: folder / f"{file_name(uav)}.tlog" for uav in uav_ids}
         self._has_plan = False
         with ExitStack() as stack:
             try:
                 folder.mkdir(parents=True, exist_ok=True)
                 for path in self._replaced_files():
                     path.unlink()
-                self._tlogs = {uav: TlogWriter(folder / f"{file_name(uav)}.tlog") for uav in uav_ids}
             except OSError as error:
                 raise InputError(f"--record {folder}: cannot write: {error.strerror}") from error
-            stack.callback(self._close_tlogs)
+            self._tlogs = stack.enter_context(TlogWriter(self._tlog_paths.values(), on_problem))
             self.journal = stack.enter_context(
                 Recorder(
                     folder / "mission.mcap", node=GATEWAY_ID, epoch_unix_s=epoch_unix_s, on_problem=on_problem
@@ -98,15 +98,12 @@ class RecordFolder:
         self.journal.document(PLAN_DOCUMENT, content, now_s)
         if not self._has_plan:
             self._has_plan = True
-            with replacing(self._folder / _PLAN) as stream:
-                stream.write(content)
+            try:
+                with replacing(self._folder / _PLAN) as stream:
+                    stream.write(content)
+            except InputError as error:
+                # A restarted gateway comes this way with drones in the air.
+                self._on_problem(str(error))
 
     def mavlink(self, uav_id: str, frames: bytes, now_s: float) -> None:
-        self._tlogs[uav_id].write(frames, self._epoch_unix_s + now_s)
-
-    def _close_tlogs(self) -> None:
-        for tlog in self._tlogs.values():
-            try:
-                tlog.close()
-            except HovermeshError as error:
-                self._on_problem(str(error))
+        self._tlogs.write(self._tlog_paths[uav_id], frames, self._epoch_unix_s + now_s)

@@ -19,3 +19,11 @@ def test_each_restart_records_in_a_folder_of_its_own(tmp_path):
     for expected in (tmp_path, tmp_path / "restart-1", tmp_path / "restart-2"):
         assert folder_for_restart(tmp_path) == expected
         record(expected, ["a/b"])
+
+
+def test_a_plan_that_cannot_be_written_is_told_and_stops_nothing(tmp_path):
+    problems = []
+    with RecordFolder(tmp_path, ["a"], 0.0, False, problems.append) as opened:
+        (tmp_path / "plan.geojson").mkdir()
+        opened.plan(PLAN, 0.0)
+    assert problems == [f"{tmp_path / 'plan.geojson'}: cannot write: Is a directory"]

@@ -4,7 +4,6 @@ import resource
 import subprocess
 import sys
 import threading
-import time
 
 import msgpack
 import pytest
@@ -19,6 +18,7 @@ from protocol.log.reader import LogReader
 from protocol.log.records import Topic
 from protocol.radio import Radio
 from protocol.scene import Frame, NodeView, Notice
+from tests.lab.processes import wait_for
 
 SETTINGS = events.AgentSettings("truck", Radio(300.0))
 FRAME = Frame(2.0, (NodeView("uav-1", "uav", 44.2, 10.7, 50.0), NodeView("car", "vehicle", 44.3, 10.8)))
@@ -26,13 +26,6 @@ FRAME = Frame(2.0, (NodeView("uav-1", "uav", 44.2, 10.7, 50.0), NodeView("car", 
 
 def notices_in(path):
     return [notice.text for notice in LogReader(path).read([Topic.NOTICES])]
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def test_a_closed_log_opens_in_the_standard_readers(tmp_path):
