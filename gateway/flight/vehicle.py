@@ -61,6 +61,10 @@ class Vehicle:
         return self._parameters_settled and (self.fence.is_settled or not self.safeguards.obeys_stored_fence)
 
     @property
+    def obeyed_fence(self) -> tuple[fence.FenceArea, ...]:
+        return tuple(self.fence.areas()) if self.safeguards.obeys_stored_fence else ()
+
+    @property
     def is_redirected(self) -> bool:
         """Someone else has given it a target, and a heartbeat has since shown the mode."""
         return self.telemetry.heartbeat_s > self._redirected_s

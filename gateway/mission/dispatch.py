@@ -120,7 +120,7 @@ class Dispatcher:
         levels_amsl_m = [sortie.pad[2] + height_m for height_m in heights_m]
         if goal.lands and ground_m(lane.target, end) < _THERE_M:
             stops, levels_amsl_m = [at_height(lane.target, end[2])], [lane.target[2]]
-        if not self._traffic.admit(lane, stops, levels_amsl_m, goal.lands, now_s):
+        if not self._traffic.admit(lane, sortie.chart, stops, levels_amsl_m, goal.lands, now_s):
             return False
         self._waiting_since_s.pop(sortie, None)
         self._moved_s = now_s
@@ -131,7 +131,7 @@ class Dispatcher:
 
     def _beside(self, relay_at: Point, sortie: Sortie) -> Point:
         obstacles = self._traffic.obstacles(sortie.lane)
-        spots = spots_around(relay_at, self._traffic.chart)
+        spots = spots_around(relay_at, sortie.chart)
         return next((spot for spot in spots if not first_blocker(obstacles, spot, spot)), relay_at)
 
     def _make_do(self, sortie: Sortie, goal: Goal, waited_s: float, now_s: float) -> None:
@@ -139,9 +139,7 @@ class Dispatcher:
         if waited_s > _GIVE_UP_S and (goal.lands or not self.is_beside_goal(sortie)):
             self._give_up(sortie, goal, now_s)
         elif goal.lands and (goal.urgent or waited_s > _PAD_PATIENCE_S):
-            if any(
-                self._admit(sortie, goal, spot, now_s) for spot in spots_around(goal.at, self._traffic.chart)
-            ):
+            if any(self._admit(sortie, goal, spot, now_s) for spot in spots_around(goal.at, sortie.chart)):
                 away_m = ground_m(sortie.lane.destination, goal.at)
                 self._say("warning", sortie.id, f"cannot reach its pad, and will land {away_m:.0f} m from it")
         elif not goal.lands and waited_s >= _PATIENCE_S and not self.is_beside_goal(sortie):
@@ -151,7 +149,7 @@ class Dispatcher:
         # Below comes first: it keeps the station's links.
         lower = (at_height(goal.at, goal.at[2] - layers * LAYER_M) for layers in (1, 2))
         below = [spot for spot in lower if spot[2] >= sortie.pad[2] + _LOWEST_WAIT_M]
-        for spot in (*below, *spots_around(goal.at, self._traffic.chart)):
+        for spot in (*below, *spots_around(goal.at, sortie.chart)):
             lower_goal = goal._replace(altitude_m=spot[2] - sortie.pad[2])
             if self._admit(sortie, lower_goal, spot, now_s) or self._admit(sortie, goal, spot, now_s):
                 return True

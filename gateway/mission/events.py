@@ -4,6 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from gateway.flight.fence import FenceArea
 from gateway.mission.options import MissionOptions
 from gateway.mission.status import Post
 from protocol.core import Tick
@@ -113,6 +114,7 @@ class Solve(Struct, frozen=True, tag=True):
     posts: tuple[Post, ...]
     avoid: tuple[tuple[Position, Position], ...]  # lines on which drones out of our control may be
     fences: tuple[tuple[Position, float], ...] = ()  # the autopilots' own: a centre, and a radius in metres
+    stored_fences: tuple[FenceArea, ...] = ()
 
 
 class PostsChanged(Struct, frozen=True, tag=True):

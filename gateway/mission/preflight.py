@@ -3,10 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import combinations, pairwise
 
-import shapely
-
 from gateway.flight.autopilot import describe
-from gateway.flight.fence import FenceArea
 from gateway.mission.airspace.chart import Chart
 from gateway.mission.airspace.geometry import (
     CLEARANCE_M,
@@ -48,7 +45,7 @@ class Preflight:
         }
         self._sorties, self._stations, self._chart, self._options = sorties, stations, chart, options
         self._pads = {sortie: Tube(sortie.pad, sortie.pad, parked=True) for sortie in sorties}
-        self._paths = {sortie: self._lone_path(sortie) for sortie in stations}
+        self._paths = {sortie: self._lone_path(sortie, sortie.chart) for sortie in stations}
         for sortie, path in self._paths.items():
             detour_m = sum(ground_m(*leg) for leg in pairwise(path or ())) - ground_m(
                 sortie.pad, stations[sortie]
@@ -90,11 +87,11 @@ class Preflight:
         ]
         return [describe(message) for message in messages]
 
-    def _lone_path(self, sortie: Sortie) -> list[Point] | None:
+    def _lone_path(self, sortie: Sortie, chart: Chart) -> list[Point] | None:
         station = self._stations[sortie]
         others = [pad for other, pad in self._pads.items() if other is not sortie]
         levels = (sortie.pad[2] + height_m for height_m in layers_m(station[2] - sortie.pad[2]))
-        paths = (path_at(level, [sortie.pad, station], self._chart, others) for level in levels)
+        paths = (path_at(level, [sortie.pad, station], chart, others) for level in levels)
         return next(filter(None, paths), None)
 
     def _pad_faults(self) -> Iterator[str]:
@@ -114,6 +111,8 @@ class Preflight:
             yield f"its station, {altitude_m:g} m up, is above the ceiling of {self._options.ceiling_m:g} m"
         if altitude_m < _LOWEST_STATION_M:
             yield f"its station, {altitude_m:g} m up, is below the {_LOWEST_STATION_M:g} m that flying needs"
+        elif path is None and self._lone_path(sortie, self._chart):
+            yield "the fence that is stored on it bars the way: give that fence as --no-fly too"
         elif path is None:
             yield "no path to its station keeps clear of the no-fly zones and the other pads"
         if (height_m := safeguards.fence_height_m) and altitude_m > height_m - _FENCE_MARGIN_M:
@@ -121,9 +120,6 @@ class Preflight:
         farthest_m = max(ground_m(sortie.pad, point) for point in path or [station])
         if (radius_m := safeguards.fence_radius_m) and farthest_m > radius_m - _FENCE_MARGIN_M:
             yield f"it would fly {farthest_m:.0f} m out, and its own fence has a radius of {radius_m:g} m"
-        areas = sortie.vehicle.fence.areas() if safeguards.obeys_stored_fence else ()
-        if path and any(self._breaks(area, path) for area in areas):
-            yield "its path breaks the fence that is stored on it: give that fence as --no-fly too"
         needed_s = time_out_s(sortie, station) + time_home_s(sortie, station)
         left_s = sortie.battery.time_left_s(self._options.reserve_percent, now_s)
         if left_s is not None and left_s < needed_s:
@@ -142,14 +138,6 @@ class Preflight:
             height_m = spare.vehicle.safeguards.fence_height_m
             if spare not in self._stations and height_m and altitude_m > height_m - _FENCE_MARGIN_M:
                 yield f"{spare.id} may be sent {altitude_m:.0f} m up, and its own fence is at {height_m:g} m"
-
-    def _breaks(self, area: FenceArea, path: Sequence[Point]) -> bool:
-        outline = [self._chart.point(position, 0.0)[:2] for position in area.points]
-        is_circle = len(outline) == 1
-        shape = shapely.Point(outline[0]).buffer(area.radius_m, 64) if is_circle else shapely.Polygon(outline)
-        track = shapely.make_valid(shapely.LineString([point[:2] for point in path]))
-        shape = shapely.make_valid(shape)
-        return not shape.covers(track) if area.keep_in else bool(shape.intersects(track))
 
     def _mesh_faults(self, gateways: Sequence[Point]) -> Iterator[str]:
         relays = [Relay(station, sortie.uav) for sortie, station in self._stations.items()]

@@ -6,15 +6,14 @@ from dataclasses import replace
 
 import networkx as nx
 import numpy as np
-import shapely
 from scipy.optimize import linear_sum_assignment
-from shapely.geometry.base import BaseGeometry
 
 from gateway.mission.airspace.geometry import CRUISE_MPS
 from gateway.mission.events import Solve, Solved
+from gateway.mission.outlines import CIRCLE_SIDES, round_about, zones_of
 from gateway.mission.setup import post_of, stations_of
 from gateway.mission.status import Post
-from gateway.model import PlanRequest, Station, Uav
+from gateway.model import NoFly, PlanRequest, Station, Uav
 from gateway.placement import plan
 from gateway.placement.assignment import assign
 from gateway.placement.reach import station_at
@@ -32,12 +31,10 @@ _INSIDE_FENCE_M = 5.0
 def replan(request: PlanRequest, uavs: Mapping[str, Uav], asked: Solve) -> tuple[Solved, float | None]:
     """The answer, and the bound on what these UAVs can serve."""
     present = stations_of(asked.posts, request, uavs)
-    keep_out = (*request.no_fly.keep_out, *(_round_about(line, _KEEP_OFF_M, 12) for line in asked.avoid))
-    fences = (_round_about([centre], radius_m - _INSIDE_FENCE_M, 64) for centre, radius_m in asked.fences)
     for_fleet = replace(
         request,
         fleet=tuple(uavs[candidate.uav_id] for candidate in asked.candidates),
-        no_fly=replace(request.no_fly, keep_out=keep_out, keep_in=(*request.no_fly.keep_in, *fences)),
+        no_fly=_zones_now(request.no_fly, asked),
         # After a loss, serving people comes before surviving the next one.
         survive=request.survive if asked.reason == "people" else 0,
         # A saved plan may have been lowered by hand, and only those heights were checked.
@@ -58,6 +55,18 @@ def replan(request: PlanRequest, uavs: Mapping[str, Uav], asked: Solve) -> tuple
         if missed > (new.served - before) * _PAYBACK_S:
             return Solved(asked.number, (), float(new.served), before), new.bound
     return Solved(asked.number, posts, float(new.served), before), new.bound
+
+
+def _zones_now(given: NoFly, asked: Solve) -> NoFly:
+    """Every drone's fence binds every station, since any of them may be sent there."""
+    stored = zones_of(asked.stored_fences)
+    strays = (round_about(line, _KEEP_OFF_M, 12) for line in asked.avoid)
+    circles = (round_about([at], radius_m - _INSIDE_FENCE_M, CIRCLE_SIDES) for at, radius_m in asked.fences)
+    return replace(
+        given,
+        keep_out=(*given.keep_out, *stored.keep_out, *strays),
+        keep_in=(*given.keep_in, *stored.keep_in, *circles),
+    )
 
 
 def _people_seconds_missed(
@@ -130,11 +139,3 @@ def _can_hold(offered: Station, needed: Station) -> bool:
 
 def _reaches_a_base(stations: Sequence[Station], bases: Sequence[Position]) -> bool:
     return any(ground_distance_m(s.position, base) <= s.coverage_radius_m for s in stations for base in bases)
-
-
-def _round_about(points: Sequence[Position], radius_m: float, sides: int) -> BaseGeometry:
-    angles = np.linspace(0, 2 * math.pi, sides, endpoint=False)
-    rim = [offset(at, radius_m * math.cos(a), radius_m * math.sin(a)) for at in points for a in angles]
-    lon_deg = np.unwrap([point.lon_deg for point in rim], period=360)
-    lon_deg += 360 * (lon_deg.min() < -180)
-    return shapely.multipoints(np.column_stack([lon_deg, [point.lat_deg for point in rim]])).convex_hull

@@ -5,11 +5,13 @@ from collections.abc import Callable
 
 from gateway.flight.battery import Battery
 from gateway.flight.vehicle import Vehicle
+from gateway.mission.airspace.chart import Chart
 from gateway.mission.airspace.geometry import CRUISE_MPS, Point
 from gateway.mission.airspace.lane import Lane
 from gateway.mission.airspace.strays import reach_of_silent, reach_of_stray
 from gateway.mission.airspace.traffic import Traffic
 from gateway.mission.events import Stage, UavSettings
+from gateway.mission.outlines import zones_of
 from gateway.mission.progress import Progress
 from protocol.geodesy import Position
 from protocol.scene import Level
@@ -40,6 +42,7 @@ class Sortie:
         self.held = self.recalled = self.low_on_battery = self.ever_on_station = False
         self.detour_s = 0.0  # how much longer than a straight line its way home is
         self._traffic, self._say = traffic, say
+        self._fenced_chart: Chart | None = None
         self._seen: Position | None = None
         self._sent: tuple[Point, Position] | None = None
         self._lift_m = TAKE_OFF_M
@@ -68,6 +71,14 @@ class Sortie:
     @property
     def cruise_mps(self) -> float:
         return min(self.vehicle.safeguards.cruise_mps or CRUISE_MPS, CRUISE_MPS)
+
+    @property
+    def chart(self) -> Chart:
+        """The mission's zones, and the fence that is stored on this drone once that has been read."""
+        if self._fenced_chart is None and (fence := self.vehicle.obeyed_fence):
+            zones = zones_of(fence)
+            self._fenced_chart = self._traffic.chart.with_zones(zones.keep_out, zones.keep_in)
+        return self._fenced_chart or self._traffic.chart
 
     def locate(self) -> None:
         telemetry = self.vehicle.telemetry

@@ -118,6 +118,7 @@ class Staffing:
                 for sortie in sorties
                 if (radius_m := sortie.vehicle.safeguards.fence_radius_m)
             ),
+            tuple(dict.fromkeys(area for sortie in sorties for area in sortie.vehicle.obeyed_fence)),
         )
         self._emit(self._asked)
 
@@ -167,7 +168,10 @@ class Staffing:
         post, reserve = self.posts[holder.id], self._options.reserve_percent
         left_s = holder.battery.time_left_s(reserve, now_s)
         able = [
-            spare for spare in spares if _can_stand_in(spare, holder) and self._has_charge(spare, post, now_s)
+            spare
+            for spare in spares
+            if _can_stand_in(spare, holder) and self._has_charge(spare, post, now_s)
+            if _is_within_its_fences(spare, self.point_of(spare, post))
         ]
         if left_s is None or not able:
             return None
@@ -210,3 +214,8 @@ def _can_stand_in(spare: Sortie, holder: Sortie) -> bool:
         spare.uav.link_range_m >= holder.uav.link_range_m
         and spare.uav.coverage_radius_m >= holder.uav.coverage_radius_m
     )
+
+
+def _is_within_its_fences(sortie: Sortie, station: Point) -> bool:
+    radius_m = sortie.vehicle.safeguards.fence_radius_m or math.inf
+    return ground_m(sortie.pad, station) < radius_m and not sortie.chart.forbids(station)

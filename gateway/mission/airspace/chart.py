@@ -69,13 +69,16 @@ class Chart:
     def __init__(
         self, origin: Position, keep_out: Sequence[BaseGeometry] = (), keep_in: Sequence[BaseGeometry] = ()
     ) -> None:
-        self._origin = origin
+        self._origin, self._keep_out, self._keep_in = origin, keep_out, keep_in
         world = shapely.box(-_EXTENT_M, -_EXTENT_M, _EXTENT_M, _EXTENT_M)
         barred = [self._flattened(shape) for shape in keep_out]
         barred += [world.difference(self._flattened(shape)) for shape in keep_in]
         shapes = [part for part in shapely.get_parts(shapely.union_all(barred)) if not part.is_empty]
         self._zones = [Zone(shape) for shape in shapes]
         self._index = shapely.STRtree([shape.buffer(_MARGIN_M) for shape in shapes])
+
+    def with_zones(self, keep_out: Sequence[BaseGeometry], keep_in: Sequence[BaseGeometry]) -> "Chart":
+        return Chart(self._origin, [*self._keep_out, *keep_out], [*self._keep_in, *keep_in])
 
     def point(self, position: Position, amsl_m: float) -> Point:
         east_m, north_m = east_north_m(self._origin, position)

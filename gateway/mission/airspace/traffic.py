@@ -67,14 +67,20 @@ class Traffic:
         return any(tube.holds(point) for tubes in strays for tube in tubes or () if not tube.parked)
 
     def admit(
-        self, lane: Lane, stops: Sequence[Point], levels_amsl_m: Sequence[float], lands: bool, now_s: float
+        self,
+        lane: Lane,
+        chart: Chart,
+        stops: Sequence[Point],
+        levels_amsl_m: Sequence[float],
+        lands: bool,
+        now_s: float,
     ) -> bool:
         """Give an idle drone the route by `stops` that should end soonest, if there is one."""
         obstacles = self.obstacles(lane)
         if not lands and any(tube.holds(stops[-1]) for tube in near(obstacles, stops[-1], stops[-1])):
             return False
         self._ranked = [other for other in self._ranked if other.waypoints]
-        paths = (path_at(level, [lane.target, *stops], self.chart, obstacles) for level in levels_amsl_m)
+        paths = (path_at(level, [lane.target, *stops], chart, obstacles) for level in levels_amsl_m)
         timed = [self._timed(path, now_s) for path in paths if path is not None and len(path) > 1]
         if not timed:
             return False

@@ -38,7 +38,9 @@ def test_drones_of_any_speed_keep_apart_and_all_arrive(count, altitude_m):
     cells = dice.sample([(east, north) for east in range(-8, 9) for north in range(3, 12)], count)
     lanes = [traffic.join((30.0 * (n % 10), -30.0 * (n // 10), 0.0), parked=True) for n in range(count)]
     for lane, (east, north) in zip(lanes, cells, strict=True):
-        assert traffic.admit(lane, [(55.0 * east, 55.0 * north, altitude_m)], layers_m(altitude_m), False, 0)
+        assert traffic.admit(
+            lane, traffic.chart, [(55.0 * east, 55.0 * north, altitude_m)], layers_m(altitude_m), False, 0
+        )
     for _ in range(2000):
         for lane in (moving := [lane for lane in lanes if lane.waypoints]):
             traffic.clear_onward(lane, 0.0)

@@ -1,12 +1,10 @@
-import random
-
 import pytest
 
 from gateway.mission.events import MavlinkHeard
 from gateway.mission.options import MissionOptions
 from protocol.errors import InputError
 from protocol.mavlink.codec import Encoder, decode, mav
-from tests.gateway.mission.field import Field, place, zone
+from tests.gateway.mission.field import Field, zone
 
 PX4, ARDUPILOT = ("px4",), ("ardupilot",)
 
@@ -52,51 +50,6 @@ def test_no_fix():
 
 def test_a_drone_that_fails_its_own_checks_is_asked_why():
     assert_refused(Field([(100, 0)], makes=ARDUPILOT, ready_timeout_s=18), "PreArm: Accels inconsistent")
-
-
-def store_fence(field, items):
-    """The built-in copter holds no fence, so its answers are given for it."""
-    speaker, waiting, loss = Encoder(1, 1), [], random.Random(0)
-
-    def answer(_, data):
-        for message in decode(data):
-            if message.get_type() == "MISSION_REQUEST_LIST":
-                waiting.append(mav.MAVLink_mission_count_message(255, 190, len(items), 1))
-            elif message.get_type() == "MISSION_REQUEST_INT":
-                command, size, at = items[message.seq]
-                where = round(place(*at).lat_deg * 1e7), round(place(*at).lon_deg * 1e7), 0
-                fields = message.seq, 0, command, 0, 0, size, 0, 0, 0, *where, 1
-                waiting.append(mav.MAVLink_mission_item_int_message(255, 190, *fields))
-            elif message.get_srcSystem() == 1 and waiting:
-                data += speaker.encode(waiting.pop()) * (loss.random() > 0.3)
-                continue
-            else:
-                continue
-            return b""
-        return data
-
-    field.tamper = answer
-
-
-SQUARE = [(-50, -50), (150, -50), (150, 50), (-50, 50)]
-
-
-@pytest.mark.parametrize(
-    ("items", "phase"),
-    [
-        ([(5001, 4, at) for at in SQUARE] + [(5004, 20, (50, 30))], "rehearsed"),
-        ([(5001, 4, at) for at in SQUARE] + [(5004, 20, (50, 10))], "refused"),
-        ([(5002, 4, (east + 140, north)) for east, north in SQUARE], "refused"),
-        ([(5003, 90, (0, 0))], "refused"),
-    ],
-)
-def test_the_fence_that_is_stored_on_the_autopilot_is_held_against_the_path(items, phase):
-    field = Field([(100, 0)], makes=PX4, dry_run=True)
-    store_fence(field, items)
-    status = field.run()
-    assert status.phase == phase
-    assert all("fence that is stored" in problem for problem in status.problems)
-    assert not field.said("could not be read")
 
 
 def test_a_failsafe_too_quick_for_a_restart_is_named():

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from gateway.flight.fence import FenceArea
 from gateway.mission import replanning
 from gateway.mission.events import Candidate, Solve
 from gateway.mission.replanning import least_flying, replan, served_through_base
@@ -13,7 +14,7 @@ from gateway.model import People, PlanRequest, Uav
 from gateway.placement import plan
 from gateway.placement.reach import station_at
 from protocol.geodesy import ground_distance_m
-from tests.gateway.mission.field import BASE, place
+from tests.gateway.mission.field import BASE, place, xyz
 
 UAVS = {f"uav-{n}": Uav(f"uav-{n}", capacity) for n, capacity in enumerate([60, 120, 90, 150, 40, 100])}
 
@@ -59,6 +60,15 @@ def test_new_stations_stay_inside_the_autopilots_own_fences():
     candidates = tuple(Candidate(uav_id, BASE) for uav_id in UAVS)
     answer, _ = replan(town(), UAVS, Solve(1, "fleet", candidates, (), (), ((BASE, 500.0),)))
     assert 400 < max(ground_distance_m(post.position, BASE) for post in answer.posts) < 497
+
+
+def test_new_stations_keep_to_the_fences_that_are_stored_on_the_autopilots():
+    yard = FenceArea(True, tuple(place(*at) for at in ((-100, -300), (900, -300), (900, 300), (-100, 300))))
+    mast = FenceArea(False, (place(450, 0),), 150.0)
+    candidates = tuple(Candidate(uav_id, BASE) for uav_id in UAVS)
+    answer, _ = replan(town(), UAVS, Solve(1, "fleet", candidates, (), (), (), (yard, mast)))
+    assert 750 < max(xyz(post.position)[0] for post in answer.posts) < 900
+    assert min(ground_distance_m(post.position, mast.points[0]) for post in answer.posts) > 150
 
 
 def test_a_gap_is_closed_by_two_short_flights_and_not_by_one_long_one():
