@@ -33,7 +33,7 @@ class Link:
 
     __slots__ = (
         *("barred_until_s", "beacon", "capacity_bps", "failed", "fading", "fix_s", "heard_s"),
-        *("heard_back_share", "history", "id", "motion", "samples", "strikes"),
+        *("heard_back_share", "history", "id", "motion", "samples", "strikes", "unanswered_tries"),
     )
 
     def __init__(self, beacon: Beacon, now_s: float) -> None:
@@ -44,6 +44,7 @@ class Link:
         self.history = self.samples = 1  # a bit for each of its last beacons; how many of them count
         self.heard_back_share: float | None = None  # of our beacons; None if it does not measure
         self.capacity_bps = self.strikes = 0
+        self.unanswered_tries = 0  # in a row, of packets whose time ran out
         self.fading = self.failed = False
 
     @property
@@ -117,6 +118,7 @@ class Neighbours:
         """An acknowledgement came, so the link works both ways."""
         if link := self.links.get(neighbour):
             link.heard_s, link.strikes, link.failed = self._step.now_s, 0, False
+            link.unanswered_tries = 0
             if not link.capacity_bps:
                 self._assess(link, self._own_motion())
 
@@ -126,6 +128,7 @@ class Neighbours:
             bar_periods = min(2**link.strikes - 1, _LONGEST_BAR_PERIODS)
             link.barred_until_s = self._step.now_s + bar_periods * self._step.period_s
             link.strikes, link.failed = min(link.strikes + 1, _LONGEST_BAR_PERIODS), True
+            link.unanswered_tries = 0
             self._set_capacity(link, 0)
 
     def survey(self) -> None:

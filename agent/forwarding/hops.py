@@ -40,6 +40,7 @@ class Carried:
 class _Flight:
     carried: Carried
     first_s: float
+    earlier_tries: int  # a short deadline allows too few to judge a link by, so packets pool them
     retry_s: float = 0.0
     tries: int = 0
 
@@ -121,7 +122,8 @@ class Hops:
         for number, flight in list(queue.flying.items()):
             if flight.retry_s > now_s:
                 continue
-            if flight.tries >= self._most_tries(queue.link) and queue.answered_s < flight.first_s:
+            unanswered = flight.earlier_tries + flight.tries if queue.answered_s < flight.first_s else 0
+            if unanswered >= self._most_tries(queue.link):
                 self._step.counters["links_failed"] += 1
                 self._neighbours.unanswered(queue.link.id)
                 self.abandon(queue.link.id)
@@ -130,6 +132,8 @@ class Hops:
                 flight.first_s = now_s  # old answers to other packets no longer speak for the link
             self._step.counters["retries"] += 1
             self._try(queue, number, flight)
+            if number not in queue.flying:
+                queue.link.unanswered_tries = max(queue.link.unanswered_tries, unanswered)
         self._fill(queue)
 
     def _most_tries(self, link: Link) -> int:
@@ -140,7 +144,8 @@ class Hops:
     def _fill(self, queue: _Queue) -> None:
         while (waiting := queue.waiting or queue.bulk) and len(queue.flying) < _WINDOW_PACKETS:
             self._number += 1
-            flight = queue.flying[self._number] = _Flight(waiting.popleft(), self._step.now_s)
+            flight = _Flight(waiting.popleft(), self._step.now_s, queue.link.unanswered_tries)
+            queue.flying[self._number] = flight
             self._try(queue, self._number, flight)
         if not queue.flying:
             del self._queues[queue.link.id]

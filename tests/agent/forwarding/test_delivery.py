@@ -44,6 +44,28 @@ def test_a_mebibyte_arrives_whole_and_once_through_loss_and_a_killed_relay():
     assert all(status(network, node).queued_bytes == 0 for node in network.cores)
 
 
+def test_packets_with_short_deadlines_find_a_dead_relay_between_them():
+    network, post = table(chain("a", "b", "gateway") + chain("a", "x", "gateway", mbps=4))
+    in_time = []
+    for number in range(8):
+        if number == 4:
+            network.stop("b")
+        posted = post.send("a", "gateway", deadline_s=0.1)
+        network.run_for(0.2)
+        in_time.append(bool(posted.in_time))
+    assert in_time == [True] * 4 + [False] * 2 + [True] * 2
+
+
+def test_a_burst_that_is_lost_at_once_does_not_take_the_link_down():
+    network, post = table(chain("a", "gateway"))
+    network.set_link("a", "gateway", 0)
+    for _ in range(20):
+        post.send("a", "gateway", deadline_s=0.08)
+    network.run_for(0.2)
+    assert status(network, "a").drops["deadline"] == 20
+    assert [neighbour.state for neighbour in status(network, "a").neighbours] == ["up"]
+
+
 def test_the_largest_payload_arrives():
     network, post = table(chain("a", "gateway", mbps=100), packet_bytes=60_000)
     posted = post.send("a", "gateway", bytes(MAX_PAYLOAD_BYTES))
