@@ -65,35 +65,31 @@ def _configuration(settings: dict[str, Any]) -> str:
     )
 
 
-def _listening_sockets() -> list[socket.socket]:
+def _listening_descriptors() -> list[int]:
     found = []
     for descriptor in range(3, _HIGHEST_DESCRIPTOR):
         try:
             candidate = socket.socket(fileno=descriptor)
         except OSError:
             continue
-        if candidate.family in (socket.AF_INET, socket.AF_INET6) and _is_listener(candidate):
-            found.append(descriptor)
+        with suppress(OSError):
+            is_ip = candidate.family in (socket.AF_INET, socket.AF_INET6)
+            if is_ip and candidate.getsockopt(socket.SOL_SOCKET, socket.SO_ACCEPTCONN):
+                found.append(descriptor)
         candidate.detach()
-    return [socket.socket(fileno=os.dup(descriptor)) for descriptor in found]
-
-
-def _is_listener(candidate: socket.socket) -> bool:
-    with suppress(OSError):
-        candidate.getpeername()
-        return False
-    return candidate.getsockname()[1] != 0
+    return found
 
 
 def _tune_listeners(settings: dict[str, Any]) -> int:
     """Sets what rumqttd has no setting for, which accepted sockets inherit. Returns the loopback port."""
     give_up_s = time.monotonic() + _START_TIMEOUT_S
-    while len(listeners := _listening_sockets()) < len(settings["listeners"]):
+    while len(descriptors := _listening_descriptors()) < len(settings["listeners"]):
         if time.monotonic() > give_up_s:
             sys.exit("it did not start listening")
         time.sleep(0.005)
     local_port = 0
-    for listener in listeners:
+    for descriptor in descriptors:
+        listener = socket.socket(fileno=os.dup(descriptor))
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         host, port = listener.getsockname()[:2]
         if host == settings["listeners"][0][0]:

@@ -82,7 +82,7 @@ class MqttLink:
             try:
                 await connection.open()
                 await self._serve(connection)
-            except MqttError as error:
+            except (MqttError, ValueError) as error:  # paho raises the latter for a bad host or port
                 if self.connected:
                     pause_s = _FIRST_PAUSE_S
                 self._report(_explain(error))
@@ -129,7 +129,7 @@ class MqttLink:
             self._on_change(problem)
 
 
-def _explain(error: MqttError) -> str:
+def _explain(error: Exception) -> str:
     text = re.sub(r"\[[^]]*\] | \(_ssl[^)]*\)", "", str(error))
     if isinstance(error, MqttConnectError):
         return f"it refuses the login ({text.lower()})"
