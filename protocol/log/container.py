@@ -17,6 +17,7 @@ from mcap import records
 from mcap.data_stream import RecordBuilder
 from mcap.writer import MCAP0_MAGIC
 
+from protocol.files import append_whole
 from protocol.log.channels import CHANNELS, Channel, Schema
 from protocol.log.records import METADATA_NAME
 
@@ -119,15 +120,7 @@ class ContainerWriter:
             self._newest_indexes.clear()
 
     def _append(self, data: bytes) -> None:
-        rest = memoryview(data)
-        try:
-            while rest:
-                rest = rest[self._stream.write(rest) :]
-        except OSError:
-            with suppress(OSError):
-                self._stream.seek(self.size_bytes)
-                self._stream.truncate()
-            raise
+        append_whole(self._stream, data)
         self.size_bytes += len(data)
 
     def _schema_ids(self) -> dict[Schema, int]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Self
 
 from protocol.errors import InputError
+from protocol.files import append_whole
 from protocol.mavlink.frames import split_frames
 
 _WRITE_PERIOD_S = 0.4
@@ -74,13 +75,9 @@ class TlogWriter:
             self._files.close()
 
     def _append(self, path: Path, records: bytearray) -> None:
-        stream, written = self._streams[path], 0
         try:
-            while written < len(records):
-                written += stream.write(records[written:])
+            append_whole(self._streams[path], records)
         except OSError as error:
-            with suppress(OSError):
-                stream.truncate(stream.seek(stream.tell() - written))
             self._complain(path, f"cannot write: {error.strerror}; going on without what does not fit")
 
     def _complain(self, path: Path, problem: str) -> None:
