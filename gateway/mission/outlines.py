@@ -7,12 +7,12 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from gateway.circles import circle
 from gateway.flight.fence import FenceArea
 from gateway.model import NoFly
 from protocol.geodesy import Position, offset
 from protocol.projection import Floats
 
-CIRCLE_SIDES = 64
 _LEAST_RADIUS_M, _MOST_RADIUS_M = 1.0, 200_000.0
 
 
@@ -34,9 +34,8 @@ def _outline(area: FenceArea) -> BaseGeometry:
     if len(area.points) > 1:
         return shapely.make_valid(shapely.Polygon(_lon_lat_deg(area.points)))
     radius_m = min(max(area.radius_m, _LEAST_RADIUS_M), _MOST_RADIUS_M)
-    # The sides lie inside a circle to stay in, and outside one to avoid.
-    corner_m = radius_m if area.keep_in else radius_m / math.cos(math.pi / CIRCLE_SIDES)
-    return round_about(area.points, corner_m, CIRCLE_SIDES)
+    (centre,) = area.points
+    return circle(centre.lon_deg, centre.lat_deg, radius_m, inside=area.keep_in)
 
 
 def _lon_lat_deg(points: Sequence[Position]) -> Floats:

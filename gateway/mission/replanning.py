@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 
 from gateway.mission.airspace.geometry import CRUISE_MPS
 from gateway.mission.events import Solve, Solved
-from gateway.mission.outlines import CIRCLE_SIDES, round_about, zones_of
+from gateway.mission.outlines import round_about, zones_of
 from gateway.mission.setup import post_of, stations_of
 from gateway.mission.status import Post
 from gateway.model import NoFly, PlanRequest, Station, Uav
@@ -61,7 +61,7 @@ def _zones_now(given: NoFly, asked: Solve) -> NoFly:
     """Every drone's fence binds every station, since any of them may be sent there."""
     stored = zones_of(asked.stored_fences)
     strays = (round_about(line, _KEEP_OFF_M, 12) for line in asked.avoid)
-    circles = (round_about([at], radius_m - _INSIDE_FENCE_M, CIRCLE_SIDES) for at, radius_m in asked.fences)
+    circles = (round_about([at], radius_m - _INSIDE_FENCE_M, 64) for at, radius_m in asked.fences)
     return replace(
         given,
         keep_out=(*given.keep_out, *stored.keep_out, *strays),

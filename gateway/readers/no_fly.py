@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 import shapely.affinity
-from pyproj import CRS, Geod
+from pyproj import CRS
 from shapely.geometry.base import BaseGeometry
 
+from gateway.circles import circle
 from gateway.model import NoFly, People
 from gateway.readers.geojson import Feature, GeoJson, GeometryError, point_of, shapes_of
 from gateway.readers.kml import markup_features
@@ -18,7 +19,6 @@ from gateway.readers.names import normal_name
 from gateway.readers.reference_systems import in_range, parse_crs, to_degrees
 from gateway.readers.source import Source, Warn, open_source, print_warning
 
-_CIRCLE_CORNERS = 90
 _MAX_RADIUS_M = 1e6
 _RADIUS_UNITS_M = {"radiusm": 1, "radiuskm": 1000, "radiusnm": 1852, "radius": 1}
 _GRID_STEP_M = 500.0
@@ -112,7 +112,7 @@ def _area(shape: BaseGeometry, properties: dict[str, Any], crs: CRS | None) -> B
             "coordinates out of range for longitude, latitude; are they swapped, or projected?"
         )
     if shape.geom_type == "Point" and (radius_m := _radius_m(properties)) is not None:
-        return _circle(shape.x, shape.y, radius_m, inside=_is_fence(properties))
+        return circle(shape.x, shape.y, radius_m, inside=_is_fence(properties))
     if shape.geom_type != "Polygon":
         return None
     # An outline that crosses itself keeps every loop.
@@ -143,15 +143,6 @@ def _radius_m(properties: dict[str, Any]) -> float | None:
             f"a radius of {radius_m:g} in no stated unit; name it radius_m, radius_km or radius_nm"
         )
     return radius_m
-
-
-def _circle(lon_deg: float, lat_deg: float, radius_m: float, *, inside: bool) -> BaseGeometry:
-    """A polygon on the safe side of the circle: within an inclusion fence, around any other."""
-    corner_m = radius_m if inside else radius_m / math.cos(math.pi / _CIRCLE_CORNERS)
-    bearings_deg = np.linspace(0, 360, _CIRCLE_CORNERS, endpoint=False)
-    ones = np.ones(_CIRCLE_CORNERS)
-    lons, lats, _ = Geod(ellps="WGS84").fwd(lon_deg * ones, lat_deg * ones, bearings_deg, corner_m * ones)
-    return shapely.Polygon(np.column_stack([lons % 360 if np.ptp(lons) > 180 else lons, lats]))
 
 
 def _fence_features(source: Source, fence: Any) -> Iterator[Feature]:
